@@ -1,0 +1,64 @@
+export type Cancel = () => void;
+
+/** The only source of time in the stack, so that tests can run it in virtual time. Units are milliseconds. */
+export interface Clock {
+  now(): number;
+  /** With a delay of 0 the action runs once everything that is ready has run. */
+  after(ms: number, action: () => void): Cancel;
+}
+
+export const systemClock: Clock = {
+  now: (): number => performance.now(),
+  after(ms: number, action: () => void): Cancel {
+    // Node runs timers before it reads input. After a stall, a reply that is already here must beat its deadline.
+    let immediate = ms > 0 ? undefined : setImmediate(action);
+    const afterInput = (): void => {
+      immediate = setImmediate(action);
+    };
+    const timer = ms > 0 ? setTimeout(afterInput, Math.min(Math.ceil(ms), 2 ** 31 - 1)) : undefined;
+    return (): void => {
+      clearTimeout(timer);
+      clearImmediate(immediate);
+    };
+  },
+};
+
+/** Resolves after `ms`, or as soon as `signal` aborts. */
+export function sleep(clock: Clock, ms: number, signal?: AbortSignal): Promise<void> {
+  if (signal?.aborted) return Promise.resolve();
+  return new Promise((resolve) => {
+    const finish = (): void => {
+      cancel();
+      signal?.removeEventListener("abort", finish);
+      resolve();
+    };
+    const cancel = clock.after(ms, finish);
+    signal?.addEventListener("abort", finish);
+  });
+}
+
+/** A sleep that another party can cut short. It serves one sleeper at a time. */
+export class Alarm {
+  readonly #clock: Clock;
+  #ring: (() => void) | undefined;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  sleepUntil(time: number): Promise<void> {
+    return new Promise((resolve) => {
+      const ring = (): void => {
+        if (this.#ring === ring) this.#ring = undefined;
+        cancel?.();
+        resolve();
+      };
+      const cancel = time === Infinity ? undefined : this.#clock.after(time - this.#clock.now(), ring);
+      this.#ring = ring;
+    });
+  }
+
+  ring(): void {
+    this.#ring?.();
+  }
+}
