@@ -1,0 +1,9 @@
+export { DecodeError } from "../base/errors.ts";
+export { decodeMessage } from "./decode.ts";
+export { encodeMessage } from "./encode.ts";
+export { matchesFilter, type RecordFilter } from "./filter.ts";
+export { EncodeError, type NdefRecord, type RecordInit } from "./record.ts";
+export type { Bluetooth, BluetoothLe } from "./types/bluetooth.ts";
+export type { Handover, HandoverCarrier } from "./types/handover.ts";
+export type { SmartPoster } from "./types/smart-poster.ts";
+export type { Wifi } from "./types/wifi.ts";

@@ -1,0 +1,82 @@
+import { z } from "zod";
+import { LlcpdError } from "../base/errors.ts";
+import { pathText, validate } from "../base/validate.ts";
+
+export const TEXT_ENCODINGS = ["utf-8", "utf-16be", "utf-16le"] as const;
+
+/** What the decoders add to a record's raw fields. */
+export interface RecordContent {
+  readonly mediaType?: string;
+  readonly text?: string;
+  readonly lang?: string;
+  readonly encoding?: (typeof TEXT_ENCODINGS)[number];
+  readonly url?: string;
+  /** The message nested in a smart poster, a handover record or an external record. */
+  readonly records?: readonly NdefRecord[];
+  /** The content of the other known types. */
+  readonly value?: unknown;
+}
+
+/** A record as subscribers get it. It is plain JSON. */
+export interface NdefRecord extends RecordContent {
+  /** Web NFC's: "empty", "text", "url", "smart-poster", "mime", "absolute-url", "unknown", or a type name. */
+  readonly recordType: string;
+  readonly tnf: number;
+  readonly type: string;
+  readonly id: string;
+  /** In base64. */
+  readonly payload: string;
+  /** Why the payload could not be decoded. */
+  readonly error?: string;
+}
+
+/** A record to encode: `recordType` and its content, or the raw fields. A `payload` wins over any content. */
+export interface RecordInit extends Partial<Omit<NdefRecord, "records" | "payload">> {
+  readonly payload?: string | Uint8Array;
+  readonly records?: readonly RecordInit[];
+}
+
+/** A record cannot be encoded as given. */
+export class EncodeError extends LlcpdError<"INVALID_MESSAGE"> {
+  readonly path: readonly PropertyKey[];
+  readonly problem: string;
+
+  constructor(path: readonly PropertyKey[], problem: string) {
+    super("INVALID_MESSAGE", `${pathText(path)}: ${problem}`);
+    this.path = path;
+    this.problem = problem;
+  }
+}
+
+/** How one record type's payload maps to content. `nested` works on a message inside the payload. */
+export interface RecordCodec {
+  decode(payload: Buffer, nested: (message: Buffer) => NdefRecord[]): RecordContent;
+  encode(record: RecordInit, nested: (records: readonly RecordInit[]) => Buffer): Buffer;
+}
+
+export function checked<T>(schema: z.ZodType<T>, input: unknown, ...at: PropertyKey[]): T {
+  return validate(schema, input, (path, problem) => new EncodeError([...at, ...path], problem));
+}
+
+/** A codec for a type whose whole content is `value`. */
+export function valueCodec<T>(
+  schema: z.ZodType<T>,
+  decode: (payload: Buffer) => T,
+  encode: (value: T) => Buffer,
+): RecordCodec {
+  return {
+    decode: (payload) => ({ value: decode(payload) }),
+    encode: ({ value }) => encode(checked(schema, value, "value")),
+  };
+}
+
+/** A string whose UTF-8 form fits a field. */
+export function textOfAtMost(length: number): z.ZodType<string> {
+  return z.string().refine((text) => Buffer.byteLength(text) <= length, `must be at most ${length} bytes`);
+}
+
+export const unsigned = (bits: number): z.ZodInt =>
+  z
+    .int()
+    .min(0)
+    .max(2 ** bits - 1);

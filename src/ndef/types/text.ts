@@ -1,0 +1,61 @@
+import { z } from "zod";
+import { ByteReader, bytes } from "../../base/bytes.ts";
+import { checked, type RecordCodec, type RecordContent, TEXT_ENCODINGS } from "../record.ts";
+
+/** In the status byte. The low six bits are the length of the language code. */
+const UTF_16 = 0x80;
+const BOM = "\ufeff";
+
+const content = z.object({
+  text: z.string(),
+  lang: z
+    .string()
+    .regex(/^[ -~]{0,63}$/, "must be at most 63 ASCII characters")
+    .default("en"),
+  encoding: z.enum(TEXT_ENCODINGS).default("utf-8"),
+});
+
+/** Decodes strictly: text that is not what it claims to be stays raw. */
+export function readText(reader: ByteReader, field: string, encoding: RecordContent["encoding"] = "utf-8"): string {
+  const { offset } = reader;
+  const data = reader.rest();
+  try {
+    // Not every build of Node has a decoder for big-endian UTF-16.
+    const [label, input] = encoding === "utf-16be" ? ["utf-16le", Buffer.from(data).swap16()] : [encoding, data];
+    return new TextDecoder(label, { fatal: true, ignoreBOM: encoding === "utf-8" }).decode(input);
+  } catch {
+    throw reader.error(field, `is not valid ${encoding.toUpperCase()}`, offset);
+  }
+}
+
+/**
+ * With no mark the specification says big-endian, but some writers use little-endian. Latin, Greek, Cyrillic, Hebrew
+ * and Arabic all have high bytes below 7, which shows the order. Where that does not settle it, the specification does.
+ */
+function byteOrder(text: Buffer): "utf-16be" | "utf-16le" {
+  if (text[0] === 0xff && text[1] === 0xfe) return "utf-16le";
+  if (text[0] === 0xfe && text[1] === 0xff) return "utf-16be";
+  let lead = 0;
+  for (const [index, byte] of text.entries()) if (byte < 7) lead += index % 2 === 1 ? 1 : -1;
+  return lead >= 2 && lead > text.length / 4 ? "utf-16le" : "utf-16be";
+}
+
+/** The payload up to the text itself. */
+export function textHeader(lang: string, encoding: string): Buffer {
+  return bytes((encoding === "utf-8" ? 0 : UTF_16) | lang.length, Buffer.from(lang, "latin1"));
+}
+
+export const textCodec: RecordCodec = {
+  decode(payload: Buffer): RecordContent {
+    const reader = new ByteReader(payload, "Text record");
+    const status = reader.u8("status");
+    const lang = reader.take(status & 0x3f, "language code").toString("latin1");
+    const encoding = status & UTF_16 ? byteOrder(payload.subarray(reader.offset)) : "utf-8";
+    return { text: readText(reader, "text", encoding), lang, encoding };
+  },
+  encode(record: unknown): Buffer {
+    const { text, lang, encoding } = checked(content, record);
+    const data = encoding === "utf-8" ? Buffer.from(text) : Buffer.from(BOM + text, "utf16le");
+    return bytes(textHeader(lang, encoding), encoding === "utf-16be" ? data.swap16() : data);
+  },
+};
