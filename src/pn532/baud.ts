@@ -1,0 +1,115 @@
+import { ByteLengthParser } from "@serialport/parser-byte-length";
+import { bytes } from "../base/bytes.ts";
+import { Alarm, type Clock, sleep } from "../base/clock.ts";
+import { BAUD_RATES, Command, POWER_ON_BAUD_RATE } from "./codes.ts";
+import { ACK, encodeFrame, TFI } from "./frame.ts";
+import { Pn532Error, wireTimeMs } from "./line.ts";
+import type { Transport } from "./transport.ts";
+
+/** The likeliest first: a chip keeps a raised rate through a crash or a reboot of the host. */
+const SEARCH_ORDER = [115200, 921600, 460800, 230400, 1288000, 57600, 38400, 19200, 9600];
+/** SAMConfiguration: normal mode, IRQ line unused. It also ends the LowVbat mode that the chip starts in. */
+export const NORMAL_MODE: Buffer = bytes(0x01, 0x00, 0x00);
+/** Diagnose test 0 with as much as a frame holds, and every byte value in it. */
+const LINE_TEST = bytes(0x00, ...Array.from({ length: 262 }, (_, i) => (i * 167) & 0xff));
+
+/** Finds the rate that the chip is at, and moves both ends of the line to another. */
+export class BaudControl {
+  readonly #transport: Transport;
+  readonly #clock: Clock;
+  #firstContact = true;
+
+  constructor(transport: Transport, clock: Clock) {
+    this.#transport = transport;
+    this.#clock = clock;
+  }
+
+  /** Leaves the chip awake and idle, and the line at its rate. */
+  async find(): Promise<void> {
+    const { line } = this.#transport;
+    for (const rate of new Set([line.baudRate, ...SEARCH_ORDER])) {
+      if (!(await this.#tune(rate))) continue;
+      // A chip that is stuck in half a frame takes the first try for the rest of it.
+      if ((await this.wake()) || (await this.wake())) return;
+    }
+    await this.#tune(POWER_ON_BAUD_RATE);
+    throw new Pn532Error("no-ack", "no PN532 answers at any baud rate");
+  }
+
+  /** Tells whether the chip answers at the line's present rate. */
+  wake(): Promise<boolean> {
+    const extraWaitMs = this.#firstContact ? this.#transport.line.firstDataDelayMs : 0;
+    this.#firstContact = false;
+    return this.#transport.probe(Command.SAMConfiguration, NORMAL_MODE, extraWaitMs);
+  }
+
+  async change(rate: number): Promise<void> {
+    const { line } = this.#transport;
+    const old = line.baudRate;
+    if (rate === old) return;
+    // Try the port first: the chip would be stranded at a rate that the port refuses.
+    await line.setBaudRate(rate);
+    await line.setBaudRate(old);
+    await this.#transport.command(Command.SetSerialBaudRate, bytes((BAUD_RATES as readonly number[]).indexOf(rate)), 0);
+    // The chip switches on our ACK, which still goes at the old rate, and then needs 200 µs.
+    line.write(ACK);
+    await line.setBaudRate(rate);
+    await sleep(this.#clock, 1);
+  }
+
+  /** Has the chip echo a full frame. Bytes are compared one for one, since the frame decoder would forgive noise. */
+  async test(): Promise<boolean> {
+    const { line } = this.#transport;
+    const command = encodeFrame(bytes(TFI.toChip, Command.Diagnose, LINE_TEST));
+    const expected = bytes(ACK, encodeFrame(bytes(TFI.toHost, Command.Diagnose + 1, LINE_TEST)));
+    const alarm = new Alarm(this.#clock);
+    const parser = new ByteLengthParser({ length: expected.length });
+    let passed = false;
+    parser.once("data", (received: Buffer) => {
+      passed = received.equals(expected);
+      alarm.ring();
+    });
+    // The postamble of the reply before may still be on its way.
+    await sleep(this.#clock, 1 + wireTimeMs(2, line.baudRate));
+    this.#transport.rawListener = (chunk: Buffer): void => void parser.write(chunk);
+    line.write(command);
+    await alarm.sleepUntil(this.#clock.now() + wireTimeMs(command.length + expected.length, line.baudRate) + 100);
+    this.#transport.rawListener = undefined;
+    return passed;
+  }
+
+  /** Moves to `rate` and tests the line there. After a failure the chip is found again, wherever it then is. */
+  async attempt(rate: number): Promise<boolean> {
+    try {
+      await this.change(rate);
+      if (await this.test()) return true;
+    } catch (error) {
+      if (!(error instanceof Pn532Error) || error.code === "interrupted") throw error;
+    }
+    await this.find();
+    return false;
+  }
+
+  /** Moves to `rate`, or fails. One failed test can be bad luck. */
+  async settle(rate: number): Promise<void> {
+    for (let tries = 0; tries < 3; tries++) if (await this.attempt(rate)) return;
+    throw new Pn532Error("bad-reply", `the line test fails at ${rate} baud`);
+  }
+
+  /** Climbs from 115200 while the line test passes, so that a rate which fails is never far beyond one that works. */
+  async raise(limit: number): Promise<void> {
+    let best = POWER_ON_BAUD_RATE;
+    for (const rate of BAUD_RATES.filter((rate) => rate > POWER_ON_BAUD_RATE && rate <= limit)) {
+      if (!(await this.attempt(rate))) break;
+      best = rate;
+    }
+    if (best === POWER_ON_BAUD_RATE || best !== this.#transport.line.baudRate) await this.settle(best);
+  }
+
+  async #tune(rate: number): Promise<boolean> {
+    const { line } = this.#transport;
+    // A port may not have every rate. One that is gone fails the next command.
+    if (line.baudRate !== rate) await line.setBaudRate(rate).catch(() => {});
+    return line.baudRate === rate;
+  }
+}

@@ -1,0 +1,93 @@
+/** The numbers of the PN532 user manual (UM0701-02) and data sheet, under the names that they have there. */
+import { hexByte } from "../base/bytes.ts";
+
+export const Command = {
+  Diagnose: 0x00,
+  GetFirmwareVersion: 0x02,
+  GetGeneralStatus: 0x04,
+  ReadRegister: 0x06,
+  WriteRegister: 0x08,
+  SetSerialBaudRate: 0x10,
+  SetParameters: 0x12,
+  SAMConfiguration: 0x14,
+  PowerDown: 0x16,
+  RFConfiguration: 0x32,
+  InCommunicateThru: 0x42,
+  InDeselect: 0x44,
+  InJumpForPSL: 0x46,
+  InListPassiveTarget: 0x4a,
+  InRelease: 0x52,
+  TgGetInitiatorCommand: 0x88,
+  TgInitAsTarget: 0x8c,
+  TgResponseToInitiator: 0x90,
+} as const;
+
+export function commandName(code: number): string {
+  return Object.entries(Command).find(([, value]) => value === code)?.[0] ?? `command ${hexByte(code)}`;
+}
+
+export const Register = {
+  ResetControl: 0x6203,
+  Mode: 0x6301,
+  TxMode: 0x6302,
+  RxMode: 0x6303,
+  TxControl: 0x6304,
+  TxAuto: 0x6305,
+  ManualRCV: 0x630d,
+  Status2: 0x6338,
+  FIFOData: 0x6339,
+  BitFraming: 0x633d,
+} as const;
+
+export const Bits = {
+  /** Mode: the reset value. */
+  modeDefault: 0x3b,
+  /** Mode: at 106 kbit/s the chip adds and strips the F0 start byte. */
+  detectSync: 0x40,
+  /** Mode: a listening chip answers type A only. */
+  modeDetectorOff: 0x04,
+  /** TxMode and RxMode. */
+  crcEnable: 0x80,
+  speed: 0x70,
+  framing: 0x03,
+  /** TxAuto: needed for type A at 106 kbit/s. */
+  force100Ask: 0x40,
+  /** ManualRCV. */
+  parityDisable: 0x10,
+  /** Status2: MIFARE Classic's cipher is running. */
+  crypto1On: 0x08,
+  /** BitFraming: how many bits of the last byte are sent; 0 is all. */
+  txLastBits: 0x07,
+} as const;
+
+/** The low bits of TxMode and RxMode, and of TgInitAsTarget's reply mode. */
+export const Framing = { typeA: 0, active: 1, felica: 2, typeB: 3 } as const;
+
+/** The items of RFConfiguration. */
+export const RfItem = { field: 0x01, timings: 0x02, maxRtyCom: 0x04, maxRetries: 0x05 } as const;
+
+/** The low six bits of a status byte. */
+export const Status = {
+  ok: 0x00,
+  timeout: 0x01,
+  crc: 0x02,
+  noPeerField: 0x0a,
+  wrongState: 0x25,
+  wrongContext: 0x27,
+  released: 0x29,
+  fieldOff: 0x31,
+} as const;
+
+/** The index of a rate is its code in SetSerialBaudRate. */
+export const BAUD_RATES = [9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000] as const;
+export const POWER_ON_BAUD_RATE = 115200;
+
+/** The wait that a timeout code of RFConfiguration stands for. Code 0 means none. */
+export function timeoutOfCode(code: number): number {
+  return code === 0 ? Infinity : 0.1 * 2 ** (code - 1);
+}
+
+/** The lowest code that waits at least `ms`, or the highest there is. */
+export function codeOfTimeout(ms: number): number {
+  return Math.min(16, Math.max(1, Math.ceil(Math.log2(ms / 0.1)) + 1));
+}

@@ -1,0 +1,35 @@
+import { LlcpdError } from "../base/errors.ts";
+
+/**
+ * The reader failed, as opposed to the air.
+ * - `line`: the port cannot be opened, or is gone.
+ * - `no-ack`, `no-reply`: the chip did not take a command, or took it and did not finish in time.
+ * - `refused`: it sent the error frame. `bad-reply`: its reply makes no sense.
+ * - `interrupted`: we gave up on purpose.
+ */
+export class Pn532Error extends LlcpdError<"line" | "no-ack" | "no-reply" | "refused" | "bad-reply" | "interrupted"> {}
+
+export interface LineListener {
+  data(chunk: Buffer): void;
+  /** Called at most once, and not after `close()`. */
+  lost(error: Pn532Error): void;
+}
+
+/** A UART at 8N1: a serial port, or a cable to the simulator. It opens at 115200 baud. */
+export interface Line {
+  readonly baudRate: number;
+  /** The highest rate that this kind of port can be trusted with, if it has one. */
+  readonly maxBaudRate?: number;
+  /** How late the first bytes after opening can be, if this kind of port is known for that. */
+  readonly firstDataDelayMs?: number;
+  listen(listener: LineListener): void;
+  write(data: Buffer): void;
+  /** Lets what was written leave at the old rate first. */
+  setBaudRate(baudRate: number): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** A byte is ten bits on the wire. */
+export function wireTimeMs(length: number, baudRate: number): number {
+  return (length * 10_000) / baudRate;
+}

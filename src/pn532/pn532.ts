@@ -1,0 +1,81 @@
+import { bytes, hex, u16 } from "../base/bytes.ts";
+import { type Clock, sleep } from "../base/clock.ts";
+import { BaudControl, NORMAL_MODE } from "./baud.ts";
+import { Chip } from "./chip.ts";
+import { Bits, Command, POWER_ON_BAUD_RATE, Register, RfItem } from "./codes.ts";
+import { encodeFrame, TFI } from "./frame.ts";
+import type { Line } from "./line.ts";
+import { Pn532Radio } from "./radio.ts";
+import { Transport } from "./transport.ts";
+
+/** A fixed rate, or the highest one up to a limit that passes the line test. */
+export type BaudSetting = number | { readonly upTo: number };
+
+const RF_SETTINGS: readonly (readonly [item: number, data: Buffer])[] = [
+  [RfItem.field, hex("02")],
+  // NFC-DEP does its own retries.
+  [RfItem.maxRtyCom, hex("00")],
+  // One try for ATR and PSL, two for a poll. The default is to poll for ever with the field on.
+  [RfItem.maxRetries, hex("00 00 01")],
+  // The manual's analog settings for 106 A, 212/424, type B and fast ISO-DEP.
+  [0x0a, hex("59 F4 3F 11 4D 85 61 6F 26 62 87")],
+  [0x0b, hex("69 FF 3F 11 41 85 61 6F")],
+  [0x0c, hex("FF 04 85")],
+  [0x0d, hex("85 15 8A 85 08 B2 85 01 DA")],
+];
+
+/** A PN532 on a line, from whatever state it was left in until it is handed back. */
+export class Pn532 {
+  readonly transport: Transport;
+  readonly chip: Chip;
+  readonly baud: BaudControl;
+  readonly #clock: Clock;
+
+  constructor(line: Line, clock: Clock) {
+    this.transport = new Transport(line, clock);
+    this.chip = new Chip(this.transport);
+    this.baud = new BaudControl(this.transport, clock);
+    this.#clock = clock;
+  }
+
+  /** Assumes nothing about the chip, and writes every setting that we rely on. */
+  async setUp(baud: BaudSetting): Promise<{ firmware: string; radio: Pn532Radio }> {
+    await this.baud.find();
+    const firmware = await this.chip.firmware();
+    if (typeof baud === "number") await this.baud.settle(baud);
+    else await this.baud.raise(Math.min(baud.upTo, this.transport.line.maxBaudRate ?? Infinity));
+    return { firmware, radio: await this.configure() };
+  }
+
+  /** Writes the settings that a chip forgets when it loses power. */
+  async configure(): Promise<Pn532Radio> {
+    await this.chip.send(Command.SAMConfiguration, NORMAL_MODE);
+    // No automatic ATR_RES or RATS: the host speaks NFC-DEP.
+    await this.chip.send(Command.SetParameters, bytes(0x00));
+    for (const [item, data] of RF_SETTINGS) await this.chip.configure(item, data);
+    await this.chip.changeRegisters([
+      { register: Register.TxMode, mask: Bits.crcEnable, value: Bits.crcEnable },
+      { register: Register.RxMode, mask: Bits.crcEnable, value: Bits.crcEnable },
+      { register: Register.ManualRCV, mask: Bits.parityDisable, value: 0 },
+      { register: Register.Status2, mask: Bits.crypto1On, value: 0 },
+      { register: Register.BitFraming, mask: Bits.txLastBits, value: 0 },
+    ]);
+    return new Pn532Radio(this.chip, this.#clock);
+  }
+
+  /** Restarts the firmware without a reset wire. The manual promises no reply, so none is awaited. */
+  async resetFirmware(): Promise<void> {
+    await this.baud.wake();
+    const body = bytes(TFI.toChip, Command.WriteRegister, u16(Register.ResetControl), 0x01);
+    this.transport.line.write(encodeFrame(body));
+    await sleep(this.#clock, 50);
+  }
+
+  /** Leaves the chip as the next program expects it: idle, with its field off, at 115200 baud. */
+  async restore(): Promise<void> {
+    this.transport.resume();
+    if (!(await this.baud.wake()) && !(await this.baud.wake())) return;
+    await this.chip.setField(false);
+    await this.baud.change(POWER_ON_BAUD_RATE);
+  }
+}
