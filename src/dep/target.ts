@@ -1,0 +1,179 @@
+import { bytes } from "../base/bytes.ts";
+import type { Clock } from "../base/clock.ts";
+import { DecodeError } from "../base/errors.ts";
+import { type Identity, type Mode, type Radio, RadioError } from "../base/radio.ts";
+import { type Random, randomBytes } from "../base/random.ts";
+import { DepError, type DepLink, type DepOptions, joinChain, sendChain } from "./link.ts";
+import {
+  type Atr,
+  type Dep,
+  type DepKind,
+  decodeRequest,
+  dep,
+  encodeResponse,
+  type PslRequest,
+  payloadSize,
+  type Request,
+  type Response,
+  responseWaitingTimeMs,
+} from "./pdu.ts";
+
+/** How long we stay to answer the DSL_REQ or RLS_REQ that follows an orderly end. */
+const RELEASE_WAIT_MS = 100;
+
+export interface TargetOptions extends DepOptions {
+  /** Our waiting time exponent, 0 to 14. */
+  readonly wt: number;
+  readonly passiveOnly: boolean;
+}
+
+export function randomIdentity(random: Random): Identity {
+  return { nfcid1: bytes(0x08, randomBytes(random, 3)), nfcid2: bytes(0x01, 0xfe, randomBytes(random, 6)) };
+}
+
+/** Listens for up to `timeoutMs`, and answers the ATR_REQ of an initiator that comes. */
+export async function activateAsTarget(timeoutMs: number, options: TargetOptions): Promise<DepLink | undefined> {
+  const { radio, lr, wt, generalBytes } = options;
+  const identity = randomIdentity(options.random);
+  try {
+    const activation = await radio.listen(identity, timeoutMs, options.passiveOnly);
+    if (!activation) return undefined;
+    const atr = decodeRequest(activation.command);
+    if (atr.type !== "ATR") return undefined;
+    const nfcid3 = bytes(identity.nfcid2, 0, 0);
+    const response = { type: "ATR", nfcid3, did: atr.did, lr, wt, generalBytes } as const;
+    await radio.respond(encodeResponse(response));
+    return new Target(options, activation.mode, atr, response);
+  } catch (error) {
+    if (error instanceof RadioError || error instanceof DecodeError) return undefined;
+    throw error;
+  }
+}
+
+class Target implements DepLink {
+  readonly role = "target";
+  mode: Mode;
+  readonly generalBytes: Buffer;
+  readonly turnLimitMs: number;
+  readonly #radio: Radio;
+  readonly #clock: Clock;
+  readonly #did: number;
+  #payloadSize: number;
+  /** Of the request that we took last. The first one has 0. */
+  #pni = 3;
+  #lastResponse: Response;
+  #exchanging = false;
+  #gone = false;
+
+  constructor({ radio, clock, wt }: TargetOptions, mode: Mode, atr: Atr, response: Response) {
+    this.mode = mode;
+    this.generalBytes = atr.generalBytes;
+    this.turnLimitMs = responseWaitingTimeMs(wt);
+    this.#radio = radio;
+    this.#clock = clock;
+    this.#did = atr.did;
+    this.#payloadSize = payloadSize(atr.lr, atr.did);
+    this.#lastResponse = response;
+  }
+
+  async send(message: Buffer, timeoutMs: number): Promise<void> {
+    const last = await sendChain(message, this.#payloadSize, (part) => this.#exchange("more", timeoutMs, part));
+    await this.#answer(dep("information", this.#pni, this.#did, last));
+  }
+
+  async receive(timeoutMs: number): Promise<Buffer> {
+    return joinChain(await this.#nextRequest(timeoutMs), () => this.#exchange("ack", timeoutMs));
+  }
+
+  async release(): Promise<void> {
+    if (this.#gone) return;
+    try {
+      await this.#nextRequest(RELEASE_WAIT_MS);
+    } catch (error) {
+      if (!(error instanceof DepError)) throw error;
+    }
+  }
+
+  async #exchange(kind: DepKind, timeoutMs: number, data?: Buffer): Promise<Dep> {
+    await this.#answer(dep(kind, this.#pni, this.#did, data));
+    return this.#nextRequest(timeoutMs);
+  }
+
+  /** Waits for the request with the next PNI, and deals with everything else that comes. */
+  async #nextRequest(timeoutMs: number): Promise<Dep> {
+    const deadline = this.#clock.now() + timeoutMs;
+    while (this.#clock.now() < deadline) {
+      const request = await this.#guard(async () =>
+        decodeRequest(await this.#radio.receive(deadline - this.#clock.now())),
+      );
+      if (request?.did !== this.#did) continue;
+      if (request.type === "DEP" && !this.#exchanging) {
+        this.#exchanging = true;
+        await this.#radio.beginExchange();
+      }
+      if (request.type === "DEP" && this.#isNew(request)) {
+        this.#pni = request.pni;
+        return request;
+      }
+      await this.#serve(request);
+    }
+    this.#gone = true;
+    throw new DepError("timeout", "the peer stopped sending");
+  }
+
+  #isNew({ kind, pni }: Dep): boolean {
+    return (kind === "information" || kind === "more" || kind === "ack") && pni === ((this.#pni + 1) & 3);
+  }
+
+  async #serve(request: Request): Promise<void> {
+    const last = this.#lastResponse;
+    switch (request.type) {
+      case "DEP":
+        if (request.kind === "attention") return this.#respond(dep("attention", 0, this.#did));
+        // A NACK or a repeat: our response was lost. Its data is not delivered again.
+        if (last.type === "DEP" && request.kind !== "rtox" && request.pni === last.pni) await this.#respond(last);
+        return;
+      case "ATR":
+        if (last.type === "ATR" && !this.#exchanging) await this.#respond(last);
+        return;
+      case "PSL":
+        if (!this.#exchanging) await this.#selectParameters(request);
+        return;
+      case "DSL":
+      case "RLS":
+        this.#gone = true;
+        await this.#respond(request);
+        throw new DepError("released", "the peer released the link");
+    }
+  }
+
+  async #selectParameters({ did, dsi, dri, fsl }: PslRequest): Promise<void> {
+    // PSL_RES goes at the old rate, and the next request can follow before we could switch the receiver.
+    await this.#radio.setRates({ receive: dsi });
+    await this.#answer({ type: "PSL", did });
+    await this.#radio.setRates({ send: dri });
+    this.mode = { ...this.mode, rate: dsi };
+    this.#payloadSize = payloadSize(fsl, did);
+  }
+
+  #answer(response: Response): Promise<void> {
+    this.#lastResponse = response;
+    return this.#respond(response);
+  }
+
+  async #respond(response: Response): Promise<void> {
+    await this.#guard(() => this.#radio.respond(encodeResponse(response)));
+  }
+
+  /** A target stays silent about a damaged frame: recovery is the initiator's job. */
+  async #guard<T>(use: () => Promise<T>): Promise<T | undefined> {
+    try {
+      return await use();
+    } catch (error) {
+      if (!(error instanceof RadioError || error instanceof DecodeError)) throw error;
+      if (error.code !== "lost") return undefined;
+      this.#gone = true;
+      throw new DepError("left", "the peer left the field");
+    }
+  }
+}
