@@ -1,0 +1,86 @@
+import { codeOf, LlcpdError } from "../base/errors.ts";
+import type { Connection } from "../llcp/connection.ts";
+import { RefusedError } from "../llcp/errors.ts";
+import type { Progress } from "../llcp/sender.ts";
+import { nppPush } from "./npp/client.ts";
+import { NPP_NAME } from "./npp/message.ts";
+import type { ConnectionOptions, ServiceContext } from "./service.ts";
+import { snepPut } from "./snep/client.ts";
+import { SNEP_SAP } from "./snep/message.ts";
+
+export type BeamProtocol = "snep" | "npp";
+
+const BUSY_RETRIES = 3;
+const BUSY_PAUSE_MS = 300;
+
+export class NoBeamError extends LlcpdError<"NO_BEAM"> {
+  constructor() {
+    super("NO_BEAM", "this phone has no Beam: it accepts neither SNEP nor NPP");
+  }
+}
+
+export interface BeamOptions extends ConnectionOptions {
+  /** In the order to try them. The default is SNEP, then NPP. */
+  readonly protocols?: readonly BeamProtocol[];
+  /** Cuts the push off. The peer drops the part that it has. */
+  readonly signal?: AbortSignal;
+  readonly onProgress?: Progress;
+  /** Runs between connecting and sending. */
+  readonly beforeSending?: () => Promise<void>;
+}
+
+/** Resolves to undefined if the peer has no such service. */
+export async function connectIfServed(
+  context: ServiceContext,
+  to: number | string,
+  options?: ConnectionOptions,
+): Promise<Connection | undefined> {
+  for (let retries = 0; ; retries++) {
+    try {
+      return await context.connect(to, options);
+    } catch (error) {
+      if (codeOf(error) !== "REFUSED" && codeOf(error) !== "NO_ANSWER") throw error;
+      if (!(error instanceof RefusedError && error.temporary) || retries === BUSY_RETRIES) return undefined;
+      await context.sleep(BUSY_PAUSE_MS);
+    }
+  }
+}
+
+/** Runs `use`, aborts the connection if it fails or `signal` fires, and otherwise closes it. */
+export async function using<T>(
+  connection: Connection,
+  signal: AbortSignal | undefined,
+  use: () => Promise<T>,
+): Promise<T> {
+  const abort = (): void => connection.abort();
+  signal?.addEventListener("abort", abort);
+  try {
+    signal?.throwIfAborted();
+    const result = await use();
+    await connection.close();
+    return result;
+  } catch (error) {
+    abort();
+    throw error;
+  } finally {
+    signal?.removeEventListener("abort", abort);
+  }
+}
+
+/** Pushes a message as Android Beam does, by the first protocol that the peer serves, and tells which that was. */
+export async function beam(context: ServiceContext, ndef: Buffer, options: BeamOptions = {}): Promise<BeamProtocol> {
+  const { protocols = ["snep", "npp"], signal, onProgress, beforeSending } = options;
+  for (const protocol of protocols) {
+    // WKS is no guide and LLCP 1.0 has no lookups, so just try.
+    const connection = await connectIfServed(context, protocol === "snep" ? SNEP_SAP : NPP_NAME, options);
+    if (!connection) continue;
+    await using(connection, signal, async () => {
+      await beforeSending?.();
+      await (protocol === "snep"
+        ? snepPut(connection, ndef, onProgress)
+        : nppPush(connection, context, ndef, onProgress));
+    });
+    return protocol;
+  }
+  throw new NoBeamError();
+}
