@@ -1,0 +1,89 @@
+import { bytes } from "../../base/bytes.ts";
+import { BIT_RATES, START_BYTE } from "../../base/radio.ts";
+import { Bits, Register } from "../../pn532/codes.ts";
+import { type Air, type AirFrame, Antenna, sameTuning, type Tuning } from "../air.ts";
+
+/** The index of a framing is its code in TxMode and RxMode. */
+export const FRAMINGS = ["A", "active", "F", "B"] as const;
+const ANTENNA_DRIVERS = 0x03;
+
+/** The Contactless Interface Unit: the registers, and what they make of frames on the air. */
+export class Ciu {
+  readonly antenna: Antenna;
+  readonly #registers = new Map<number, number>([
+    [Register.Mode, Bits.modeDefault],
+    [Register.TxMode, Bits.crcEnable],
+    [Register.RxMode, Bits.crcEnable],
+    [Register.TxControl, 0x80],
+  ]);
+
+  constructor(air: Air) {
+    this.antenna = new Antenna(air);
+  }
+
+  read(register: number): number {
+    const value = this.#registers.get(register) ?? 0;
+    if (register !== Register.TxControl) return value;
+    return (value & ~ANTENNA_DRIVERS) | (this.antenna.field ? ANTENNA_DRIVERS : 0);
+  }
+
+  write(register: number, value: number): void {
+    this.#registers.set(register, value);
+    if (register === Register.TxControl) this.antenna.field = (value & ANTENNA_DRIVERS) !== 0;
+  }
+
+  has(register: number, bits: number): boolean {
+    return (this.read(register) & bits) !== 0;
+  }
+
+  set(register: number, mask: number, value: number): void {
+    this.#registers.set(register, (this.read(register) & ~mask) | value);
+  }
+
+  /** What the firmware does when it has activated a target, or been activated. */
+  tune({ rate, framing }: Tuning): void {
+    const value = (BIT_RATES.indexOf(rate) << 4) | FRAMINGS.indexOf(framing);
+    for (const register of [Register.TxMode, Register.RxMode]) this.set(register, Bits.speed | Bits.framing, value);
+    if (this.antenna.role === "initiator")
+      this.set(Register.TxAuto, Bits.force100Ask, rate === 106 ? Bits.force100Ask : 0);
+    this.followRegisters();
+  }
+
+  /** From now on the receiver hears only what RxMode is set to. */
+  followRegisters(): void {
+    this.antenna.tunedTo = (frame: AirFrame): boolean => sameTuning(frame, this.tuning(Register.RxMode));
+  }
+
+  /** Undefined for a rate that nobody else uses. */
+  tuning(register: number): Tuning | undefined {
+    const mode = this.read(register);
+    const [rate, framing] = [BIT_RATES[(mode & Bits.speed) >> 4], FRAMINGS[mode & Bits.framing]];
+    return rate && framing && { rate, framing };
+  }
+
+  /** Sends as the registers say. Wrong ones make a frame that nobody can read. */
+  async transmit(data: Buffer): Promise<void> {
+    const tuning = this.tuning(Register.TxMode);
+    if (!tuning) return;
+    const wrongDepth =
+      this.antenna.role === "initiator" && this.has(Register.TxAuto, Bits.force100Ask) !== (tuning.rate === 106);
+    const garbled =
+      wrongDepth ||
+      !this.has(Register.TxMode, Bits.crcEnable) ||
+      this.has(Register.ManualRCV, Bits.parityDisable) ||
+      this.has(Register.BitFraming, Bits.txLastBits);
+    await this.antenna.send(tuning, this.#ownsStartByte(tuning) ? bytes(START_BYTE, data) : data, garbled);
+  }
+
+  /** The bytes that the firmware gets from a frame, or undefined if it is damaged. */
+  unpack(frame: AirFrame): Buffer | undefined {
+    if (frame.damaged) return undefined;
+    if (this.#ownsStartByte(frame)) return frame.data[0] === START_BYTE ? frame.data.subarray(1) : undefined;
+    // With the check off, the CRC is passed on as data. The model has none to pass, so two bytes stand in.
+    return this.has(Register.RxMode, Bits.crcEnable) ? frame.data : bytes(frame.data, 0, 0);
+  }
+
+  #ownsStartByte({ rate }: Tuning): boolean {
+    return rate === 106 && this.has(Register.Mode, Bits.detectSync);
+  }
+}

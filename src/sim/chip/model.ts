@@ -1,0 +1,134 @@
+import { ByteReader, bytes } from "../../base/bytes.ts";
+import { sleep } from "../../base/clock.ts";
+import { DecodeError } from "../../base/errors.ts";
+import { Command } from "../../pn532/codes.ts";
+import { ACK, encodeFrame, type Frame, TFI } from "../../pn532/frame.ts";
+import { wireTimeMs } from "../../pn532/line.ts";
+import type { Air } from "../air.ts";
+import type { ChipPins } from "../cable.ts";
+import { generalCommands } from "./general.ts";
+import { initiatorCommands } from "./initiator.ts";
+import { ChipState, type Handler } from "./state.ts";
+import { targetCommands } from "./target.ts";
+import { Uart } from "./uart.ts";
+
+/** An assumption: no measured figure is known. */
+const FIRMWARE_MS = 0.5;
+const ERROR_FRAME = encodeFrame(bytes(TFI.error));
+const RF_COMMANDS: Readonly<Record<number, Handler>> = { ...initiatorCommands, ...targetCommands };
+
+export interface ChipOptions {
+  /** How long the oscillator takes to start. The manual says a few hundred µs, and at worst 2 ms, the default. */
+  readonly oscillatorMs?: number;
+}
+
+/** A PN532 as the host sees it through its UART. Commands that llcpd has no use for get the error frame. */
+export class Pn532Model implements ChipPins {
+  onTransmit: ((data: Buffer, baudRate: number) => void) | undefined;
+  /** Sees each command that the chip takes, from its code on. */
+  onCommand: ((command: Buffer) => void) | undefined;
+  /** `off` has no power. `hung` hears nothing. `rf-hung` obeys only the commands that need no air, until a reset. */
+  condition: "working" | "off" | "hung" | "rf-hung" = "working";
+  state: ChipState;
+  readonly #air: Air;
+  readonly #oscillatorMs: number;
+  #running: AbortController | undefined;
+  #finished: Promise<void> = Promise.resolve();
+  #lastReply: Buffer | undefined;
+
+  constructor(air: Air, { oscillatorMs = 2 }: ChipOptions = {}) {
+    this.#air = air;
+    this.#oscillatorMs = oscillatorMs;
+    this.state = this.#boot();
+  }
+
+  powerOff(): void {
+    this.#stop("off");
+    this.state.ciu.antenna.field = false;
+  }
+
+  hang(): void {
+    this.#stop("hung");
+  }
+
+  /** As after power-up, or a pulse on RSTPD_N. */
+  reset(): void {
+    this.#stop("working");
+    this.#air.leave(this.state.ciu.antenna);
+    this.#lastReply = undefined;
+    this.state = this.#boot();
+  }
+
+  receive(data: Buffer, baudRate: number): void {
+    if (this.condition === "off" || this.condition === "hung") return;
+    for (const frame of this.state.uart.receive(data, baudRate)) this.#handle(frame);
+  }
+
+  #boot(): ChipState {
+    const state = new ChipState(this.#air, new Uart(this.#air.clock, this.#oscillatorMs));
+    state.uart.sleep();
+    this.#air.enter(state.ciu.antenna);
+    return state;
+  }
+
+  #stop(condition: Pn532Model["condition"]): void {
+    this.condition = condition;
+    this.#running?.abort();
+  }
+
+  #handle(frame: Frame): void {
+    const { state } = this;
+    if (frame.type === "noise") return;
+    if (frame.type === "nack") {
+      if (this.#lastReply) this.#transmit(this.#lastReply);
+      return;
+    }
+    // An ACK stops the running command, and so does a new command.
+    this.#running?.abort();
+    if (frame.type === "ack") state.uart.baudRate = state.nextBaudRate ?? state.uart.baudRate;
+    state.nextBaudRate = undefined;
+    if (frame.type !== "information") return;
+    this.#transmit(ACK);
+    this.#running = new AbortController();
+    this.#finished = this.#run(frame.body, this.#finished, this.#running.signal);
+  }
+
+  async #run(body: Buffer, previous: Promise<void>, signal: AbortSignal): Promise<void> {
+    const { state } = this;
+    const [tfi, code = -1] = body;
+    this.onCommand?.(body.subarray(1));
+    await sleep(this.#air.clock, wireTimeMs(ACK.length, state.uart.baudRate) + FIRMWARE_MS);
+    await previous;
+    if (signal.aborted || (this.condition === "rf-hung" && code in RF_COMMANDS)) return;
+    // LowVbat mode has no radio, and only SAMConfiguration ends it.
+    const needsRadio = code in RF_COMMANDS || code === Command.RFConfiguration;
+    const handler =
+      tfi !== TFI.toChip || (state.lowVbat && needsRadio) ? undefined : (generalCommands[code] ?? RF_COMMANDS[code]);
+    let reply = ERROR_FRAME;
+    state.afterReply = undefined;
+    try {
+      const data = await handler?.(state, new ByteReader(body.subarray(2), "command"), signal);
+      if (data) reply = encodeFrame(bytes(TFI.toHost, code + 1, data));
+    } catch (error) {
+      if (!signal.aborted && !(error instanceof DecodeError)) throw error;
+    }
+    if (!signal.aborted) this.#finish(reply);
+  }
+
+  #finish(reply: Buffer): void {
+    const { afterReply, lowVbat, uart } = this.state;
+    this.#running = undefined;
+    if (afterReply === "reset") {
+      this.reset();
+      return;
+    }
+    this.#lastReply = reply;
+    this.#transmit(reply);
+    afterReply?.();
+    if (lowVbat) uart.sleep();
+  }
+
+  #transmit(data: Buffer): void {
+    this.onTransmit?.(data, this.state.uart.baudRate);
+  }
+}

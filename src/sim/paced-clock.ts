@@ -1,0 +1,62 @@
+import type { Cancel, Clock } from "../base/clock.ts";
+import { Agenda } from "./agenda.ts";
+
+/** Node's timers can be this late. */
+const TIMER_ERROR_MS = 2;
+
+/**
+ * Real time for a model whose steps are far shorter than a timer can wait. While a timer's work runs, the time is the
+ * moment at which it was due, so being late for one step does not delay the steps that follow from it.
+ */
+export class PacedClock implements Clock {
+  readonly #agenda = new Agenda();
+  readonly #spin: boolean;
+  #dueTime: number | undefined;
+  #disarm: Cancel = () => {};
+
+  /** With `spin` it busy-waits the last moments before each timer, and is then on time to within microseconds. */
+  constructor(spin = false) {
+    this.#spin = spin;
+  }
+
+  now(): number {
+    return this.#dueTime ?? performance.now();
+  }
+
+  after(ms: number, action: () => void): Cancel {
+    const cancel = this.#agenda.add(this.now(), ms, action);
+    this.#arm();
+    return (): void => {
+      cancel();
+      this.#arm();
+    };
+  }
+
+  #arm(): void {
+    if (this.#dueTime !== undefined) return;
+    this.#disarm();
+    const { next } = this.#agenda;
+    if (!next) return;
+    const waitMs = next.due - performance.now() - (this.#spin ? TIMER_ERROR_MS : 0);
+    if (waitMs > 0) {
+      const timer = setTimeout(() => this.#arm(), Math.min(waitMs, 2 ** 31 - 1));
+      this.#disarm = (): void => clearTimeout(timer);
+      return;
+    }
+    // The promises that the first one wakes all run before the second, and no input comes between the two.
+    const immediates = [setImmediate(this.#begin), setImmediate(this.#end)];
+    this.#disarm = (): void => immediates.forEach(clearImmediate);
+  }
+
+  readonly #begin = (): void => {
+    const { next } = this.#agenda;
+    if (!next || next.due > performance.now()) return;
+    this.#dueTime = next.due;
+    this.#agenda.runNext();
+  };
+
+  readonly #end = (): void => {
+    this.#dueTime = undefined;
+    this.#arm();
+  };
+}

@@ -1,0 +1,121 @@
+import { hex } from "../base/bytes.ts";
+import {
+  type Activation,
+  type BitRate,
+  fromTransportFrame,
+  type Identity,
+  type Mode,
+  type Radio,
+  RadioError,
+  START_BYTE,
+  type TargetA,
+  toTransportFrame,
+} from "../base/radio.ts";
+import { encodeRequest } from "../dep/pdu.ts";
+import { type AirFrame, type Antenna, passiveTuning, sameTuning, type Tuning } from "./air.ts";
+import { PollResponder, pollTypeA, pollTypeF } from "./anticollision.ts";
+
+/** Long enough for a reader whose host writes the ATR_RES. */
+const ACTIVE_ATR_TIMEOUT_MS = 40;
+
+function tuningOf({ rate, active }: Mode): Tuning {
+  return active ? { rate, framing: "active" } : passiveTuning(rate);
+}
+
+/** A phone's NFC controller: a Radio straight on the air. It is strict about the start byte, as a real one is. */
+export class PhoneRadio implements Radio {
+  readonly #antenna: Antenna;
+  readonly #listens: readonly Mode[];
+  readonly #signal: AbortSignal;
+  #active = false;
+  #rates: { send: BitRate; receive: BitRate } = { send: 106, receive: 106 };
+
+  /** Once `signal` aborts, the phone is out of reach. */
+  constructor(antenna: Antenna, listens: readonly Mode[], signal: AbortSignal) {
+    this.#antenna = antenna;
+    this.#listens = listens;
+    this.#signal = signal;
+  }
+
+  async pollA(): Promise<TargetA | undefined> {
+    const target = await this.#inReach(pollTypeA(this.#antenna, this.#signal));
+    this.#tune({ rate: 106, active: false });
+    return target;
+  }
+
+  async pollF(rate: 212 | 424): Promise<Buffer | undefined> {
+    const response = await this.#inReach(pollTypeF(this.#antenna, rate, hex("00 FF FF 00 00"), this.#signal));
+    this.#tune({ rate, active: false });
+    return response?.subarray(2, 10);
+  }
+
+  pollActive(rate: BitRate, nfcid3: Buffer, generalBytes: Buffer): Promise<Buffer> {
+    this.#antenna.begin("initiator", () => false);
+    this.#tune({ rate, active: true });
+    return this.transceive(encodeRequest({ type: "ATR", nfcid3, did: 0, lr: 3, generalBytes }), ACTIVE_ATR_TIMEOUT_MS);
+  }
+
+  async transceive(command: Buffer, timeoutMs: number): Promise<Buffer> {
+    await this.respond(command);
+    return this.receive(timeoutMs);
+  }
+
+  async fieldOff(): Promise<void> {
+    this.#antenna.field = false;
+  }
+
+  async listen({ nfcid1, nfcid2 }: Identity, timeoutMs: number): Promise<Activation | undefined> {
+    const antenna = this.#antenna;
+    antenna.field = false;
+    antenna.begin("target", (frame) => this.#listens.some((mode) => sameTuning(frame, tuningOf(mode))));
+    const responder = new PollResponder(
+      { sensRes: hex("04 00"), nfcid1, selRes: 0x60 },
+      { nfcid2, pad: Buffer.alloc(8), systemCode: hex("FF FF") },
+    );
+    const frame = await this.#inReach(responder.next(antenna, antenna.air.clock.now() + timeoutMs, this.#signal));
+    if (!frame) return undefined;
+    const mode = { rate: frame.rate, active: frame.framing === "active" };
+    this.#tune(mode);
+    return { mode, command: unpack(frame) };
+  }
+
+  async beginExchange(): Promise<void> {}
+
+  async receive(timeoutMs: number): Promise<Buffer> {
+    const antenna = this.#antenna;
+    const needsField = antenna.role === "target" && !this.#active;
+    const frame = await this.#inReach(antenna.receive(antenna.air.clock.now() + timeoutMs, this.#signal, needsField));
+    if (frame) return unpack(frame);
+    throw needsField && antenna.fieldLost
+      ? new RadioError("lost", "the field went")
+      : new RadioError("timeout", "silence");
+  }
+
+  respond(payload: Buffer): Promise<void> {
+    const rate = this.#rates.send;
+    return this.#antenna.send(tuningOf({ rate, active: this.#active }), toTransportFrame(payload, rate === 106));
+  }
+
+  async setRates(rates: { send?: BitRate; receive?: BitRate }): Promise<void> {
+    this.#rates = { ...this.#rates, ...rates };
+  }
+
+  #tune({ rate, active }: Mode): void {
+    this.#active = active;
+    this.#rates = { send: rate, receive: rate };
+    this.#antenna.tunedTo = (frame: AirFrame): boolean =>
+      sameTuning(frame, tuningOf({ rate: this.#rates.receive, active }));
+  }
+
+  #inReach<T>(work: Promise<T>): Promise<T> {
+    return work.catch((error: unknown) => {
+      throw this.#signal.aborted ? new RadioError("lost", "the phone was taken away") : error;
+    });
+  }
+}
+
+function unpack({ rate, data, damaged }: AirFrame): Buffer {
+  const hasStartByte = data[0] === START_BYTE && data[1] === data.length - 1;
+  if (damaged || hasStartByte !== (rate === 106)) throw new RadioError("damaged", "bad frame");
+  return fromTransportFrame(data);
+}

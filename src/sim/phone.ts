@@ -1,0 +1,159 @@
+import { sleep } from "../base/clock.ts";
+import { codeOf } from "../base/errors.ts";
+import { silentLog } from "../base/log.ts";
+import type { Random } from "../base/random.ts";
+import { activateAsInitiator } from "../dep/initiator.ts";
+import type { DepLink, Role } from "../dep/link.ts";
+import { activateAsTarget } from "../dep/target.ts";
+import { decodeGeneralBytes, encodeGeneralBytes } from "../llcp/parameters.ts";
+import { type BeamProtocol, beam } from "../services/beam.ts";
+import { ServiceHost } from "../services/host.ts";
+import { nppServer } from "../services/npp/server.ts";
+import { register } from "../services/registry.ts";
+import type { Service, ServiceContext } from "../services/service.ts";
+import { defaultSnepServer } from "../services/snep/server.ts";
+import { type Air, Antenna } from "./air.ts";
+import { PhoneRadio } from "./phone-radio.ts";
+import type { PhoneProfile } from "./profiles.ts";
+
+/** Android has no limit. */
+const MAX_MESSAGE_LENGTH = 64 * 1024 * 1024;
+/** With nothing to do, the phone is taken away once the link has been quiet for this long. */
+const LINGER_MS = 300;
+
+export interface Touch {
+  /** The NDEF message to beam. */
+  readonly send?: Buffer;
+  /** How long its user takes to touch the screen. */
+  readonly promptMs?: number;
+  /** Runs on each link in place of sending. The phone leaves when it returns. */
+  readonly script?: (context: ServiceContext) => Promise<void>;
+  /** Its services besides SNEP and NPP. */
+  readonly services?: readonly Service[];
+  /** The phone is taken away after this long, whatever it is doing. The default is a minute. */
+  readonly limitMs?: number;
+  /** Takes it away at once. */
+  readonly signal?: AbortSignal;
+}
+
+export interface TouchResult {
+  /** How its message went, if it has heard that it did. */
+  sent?: BeamProtocol;
+  /** What the reader pushed to it. */
+  readonly received: { readonly via: string; readonly ndef: Buffer }[];
+  /** Its role in each link that came up. */
+  readonly links: Role[];
+  /** Why its last attempt failed. */
+  error?: unknown;
+}
+
+/** One phone, from coming into reach until it is taken away. Like Android, it starts over if a link breaks. */
+export class Phone {
+  readonly #air: Air;
+  readonly #random: Random;
+  readonly #profile: PhoneProfile;
+  readonly #touch: Touch;
+  readonly #antenna: Antenna;
+  readonly #away = new AbortController();
+  readonly #result: TouchResult = { received: [], links: [] };
+  #openConnections = 0;
+
+  constructor(air: Air, random: Random, profile: PhoneProfile, touch: Touch) {
+    this.#air = air;
+    this.#random = random;
+    this.#profile = profile;
+    this.#touch = touch;
+    this.#antenna = new Antenna(air);
+  }
+
+  async run(): Promise<TouchResult> {
+    const { limitMs = 60_000, signal } = this.#touch;
+    const cancel = this.#air.clock.after(limitMs, this.#leave);
+    signal?.addEventListener("abort", this.#leave);
+    this.#air.enter(this.#antenna);
+    if (signal?.aborted) this.#leave();
+    const radio = new PhoneRadio(this.#antenna, this.#profile.listens, this.#away.signal);
+    // It arrives at some point of its cycle.
+    for (let share = this.#random(); !this.#away.signal.aborted; share = 0.9 + this.#random() / 5) {
+      const dep = await this.#discover(radio, this.#profile.periodMs * share);
+      if (dep) await this.#serve(dep);
+      await radio.fieldOff();
+    }
+    cancel();
+    signal?.removeEventListener("abort", this.#leave);
+    return this.#result;
+  }
+
+  readonly #leave = (): void => {
+    this.#air.leave(this.#antenna);
+    this.#away.abort();
+  };
+
+  async #discover(radio: PhoneRadio, listenMs: number): Promise<DepLink | undefined> {
+    const { link, wt, polls } = this.#profile;
+    const options = {
+      radio,
+      clock: this.#air.clock,
+      random: this.#random,
+      generalBytes: encodeGeneralBytes(link),
+      lr: 3,
+    };
+    let dep = await activateAsTarget(listenMs, { ...options, wt, passiveOnly: false });
+    for (const mode of polls) {
+      // It does not switch its field on into another.
+      if (dep || this.#air.fieldAt(this.#antenna)) break;
+      dep = await activateAsInitiator(mode, { ...options, rate: 424 });
+    }
+    return dep;
+  }
+
+  async #serve(dep: DepLink): Promise<void> {
+    const { link, protocols, server } = this.#profile;
+    const servers = protocols.map((name) => (name === "snep" ? defaultSnepServer : nppServer)(MAX_MESSAGE_LENGTH));
+    const services = [...servers.map((service) => ({ ...service, ...server })), ...(this.#touch.services ?? [])];
+    await new ServiceHost({
+      services: register([...services.map((service) => this.#watched(service)), { name: "user", onLink: this.#use }]),
+      local: link,
+      remote: decodeGeneralBytes(dep.generalBytes),
+      clock: this.#air.clock,
+      log: silentLog,
+      serviceTimeoutMs: Infinity,
+      signal: this.#away.signal,
+      onUp: () => this.#result.links.push(dep.role),
+      deliver: async (ndef, { via }) => void this.#result.received.push({ via, ndef }),
+    }).run(dep);
+    await dep.release();
+  }
+
+  #watched(service: Service): Service {
+    const { onConnection } = service;
+    if (!onConnection) return service;
+    return {
+      ...service,
+      onConnection: (connection, context) => {
+        this.#openConnections++;
+        void connection.closed.then(() => this.#openConnections--);
+        return onConnection.call(service, connection, context);
+      },
+    };
+  }
+
+  /** What its user does once a link is up. */
+  readonly #use = async (context: ServiceContext): Promise<void> => {
+    const { send, script, promptMs = 0 } = this.#touch;
+    const { protocols, client } = this.#profile;
+    try {
+      if (script) await script(context);
+      else if (send && !this.#result.sent) {
+        const beforeSending = (): Promise<void> => sleep(this.#air.clock, promptMs, context.signal);
+        this.#result.sent = await beam(context, send, { protocols, ...client, beforeSending });
+      } else await context.sleep(LINGER_MS);
+      delete this.#result.error;
+    } catch (error) {
+      this.#result.error = error;
+      if (codeOf(error) === "LINK_LOST") return;
+    }
+    while (this.#openConnections > 0 && !context.signal.aborted) await context.sleep(LINGER_MS);
+    if (!context.signal.aborted || script || this.#result.sent) this.#leave();
+  };
+}

@@ -1,0 +1,43 @@
+import type { Clock } from "../base/clock.ts";
+import { type Random, seededRandom } from "../base/random.ts";
+import type { Line } from "../pn532/line.ts";
+import { Air } from "./air.ts";
+import { Cable } from "./cable.ts";
+import { type ChipOptions, Pn532Model } from "./chip/model.ts";
+import { PacedClock } from "./paced-clock.ts";
+import { Phone, type Touch, type TouchResult } from "./phone.ts";
+import { PHONES, type PhoneProfile } from "./profiles.ts";
+
+export interface SimulatorOptions extends ChipOptions {
+  /** The default keeps pace with real time. */
+  readonly clock?: Clock;
+  /** Decides every fault and every random ID. */
+  readonly seed?: number;
+  /** Puts the chip into the air of another simulator, so that two readers face each other. */
+  readonly air?: Air;
+}
+
+/** A simulated reader: a PN532 model, the cable to it, and the air above it. */
+export class Simulator {
+  readonly air: Air;
+  readonly chip: Pn532Model;
+  readonly cable: Cable;
+  readonly #random: Random;
+
+  constructor(options: SimulatorOptions = {}) {
+    const { clock = new PacedClock(), seed = 1 } = options;
+    this.#random = seededRandom(seed);
+    this.air = options.air ?? new Air(clock, this.#random);
+    this.chip = new Pn532Model(this.air, options);
+    this.cable = new Cable(this.chip, this.air.clock, this.#random);
+  }
+
+  open(): Promise<Line> {
+    return this.cable.open();
+  }
+
+  /** Holds a phone to the reader until it has done what `touch` says. */
+  touch(phone: keyof typeof PHONES | PhoneProfile, touch: Touch = {}): Promise<TouchResult> {
+    return new Phone(this.air, this.#random, typeof phone === "string" ? PHONES[phone] : phone, touch).run();
+  }
+}

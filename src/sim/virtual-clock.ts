@@ -1,0 +1,46 @@
+import type { Cancel, Clock } from "../base/clock.ts";
+import { Agenda } from "./agenda.ts";
+
+const settle = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
+
+/**
+ * Time that jumps from one timer to the next, so code takes none and nothing waits. The same seed then gives the same
+ * run. It does not wait for real I/O.
+ */
+export class VirtualClock implements Clock {
+  readonly #agenda = new Agenda();
+  #now = 0;
+
+  now(): number {
+    return this.#now;
+  }
+
+  get timers(): number {
+    return this.#agenda.size;
+  }
+
+  after(ms: number, action: () => void): Cancel {
+    return this.#agenda.add(this.#now, ms, action);
+  }
+
+  /** Runs timers until `work` settles. It fails if that takes more than `limitMs`, or can never happen. */
+  async run<T>(work: Promise<T>, limitMs = 600_000): Promise<T> {
+    const limit = this.#now + limitMs;
+    let settled = false;
+    const finish = (): void => {
+      settled = true;
+    };
+    work.then(finish, finish);
+    for (await settle(); !settled; await settle()) {
+      const timer = this.#agenda.next;
+      if (!timer || timer.due > limit) throw new Error(`still waiting after ${limitMs} ms of virtual time`);
+      this.#now = timer.due;
+      this.#agenda.runNext();
+    }
+    return work;
+  }
+
+  advance(ms: number): Promise<void> {
+    return this.run(new Promise((resolve) => this.after(ms, resolve)), ms + 1);
+  }
+}

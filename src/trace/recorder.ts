@@ -1,0 +1,121 @@
+import { type FileHandle, open, rename } from "node:fs/promises";
+import type { Clock } from "../base/clock.ts";
+import { LlcpdError, messageOf } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { printable } from "../base/text.ts";
+import type { Line, LineListener } from "../pn532/line.ts";
+import { formatEntry, TRACE_HEADER, type TraceEntry } from "./format.ts";
+
+/** An idle reader writes about 10 MB an hour. At this size the file becomes FILE.1 and a new one begins. */
+const MAX_FILE_BYTES = 32 * 1024 * 1024;
+/** With this much waiting for a slow disk, entries are dropped: the link comes first. */
+const MAX_BACKLOG_BYTES = 4 * 1024 * 1024;
+
+/** The trace of an earlier run is kept, since a restart often follows the fault that it shows. */
+async function begin(path: string): Promise<FileHandle> {
+  // It holds every payload, so it is for its owner alone.
+  const old = await open(path, "a", 0o600);
+  const stats = await old.stat();
+  if (stats.isFile() && stats.size > 0) {
+    await old.close();
+    await rename(path, `${path}.1`);
+    return begin(path);
+  }
+  await old.write(`${TRACE_HEADER}# began ${new Date().toISOString()}\n`);
+  return old;
+}
+
+/** Writes the traffic of serial lines to a file. */
+export class Recorder {
+  readonly #path: string;
+  readonly #clock: Clock;
+  readonly #log: Log;
+  readonly #startedAt: number;
+  readonly #readers: string[] = [];
+  #file: FileHandle | undefined;
+  #size = 0;
+  #backlog = "";
+  #writing: Promise<void> | undefined;
+
+  private constructor(path: string, file: FileHandle, clock: Clock, log: Log) {
+    this.#path = path;
+    this.#file = file;
+    this.#clock = clock;
+    this.#log = log;
+    this.#startedAt = clock.now();
+  }
+
+  static async open(path: string, clock: Clock, log: Log): Promise<Recorder> {
+    const file = await begin(path).catch((error: unknown) => {
+      throw new LlcpdError("BAD_TRACE", `cannot write the trace: ${messageOf(error)}`);
+    });
+    return new Recorder(path, file, clock, log);
+  }
+
+  /** The same line, with all that passes recorded. */
+  tap(name: string, line: Line): Line {
+    if (!this.#readers.includes(name)) this.#readers.push(name);
+    const reader = this.#readers.indexOf(name) + 1;
+    const record = (kind: TraceEntry["kind"], text: string): void =>
+      this.#record({ time: this.#clock.now() - this.#startedAt, reader, kind, text });
+    record("#", `opened ${printable(name)}`);
+    return {
+      maxBaudRate: line.maxBaudRate,
+      firstDataDelayMs: line.firstDataDelayMs,
+      get baudRate(): number {
+        return line.baudRate;
+      },
+      listen: (listener: LineListener): void =>
+        line.listen({
+          data: (chunk) => {
+            record("<", chunk.toString("hex"));
+            listener.data(chunk);
+          },
+          lost: (error) => {
+            record("#", printable(error.message));
+            listener.lost(error);
+          },
+        }),
+      write: (data: Buffer): void => {
+        record(">", data.toString("hex"));
+        line.write(data);
+      },
+      setBaudRate: (baudRate: number): Promise<void> =>
+        line.setBaudRate(baudRate).then(() => record("#", `${baudRate} baud`)),
+      close: (): Promise<void> => line.close(),
+    };
+  }
+
+  async close(): Promise<void> {
+    await this.#writing;
+    await this.#file?.close();
+    this.#file = undefined;
+  }
+
+  #record(entry: TraceEntry): void {
+    if (!this.#file || this.#backlog.length > MAX_BACKLOG_BYTES) return;
+    this.#backlog += formatEntry(entry);
+    if (this.#backlog.length > MAX_BACKLOG_BYTES)
+      this.#backlog += "# entries are missing here: the disk was too slow\n";
+    this.#writing ??= this.#flush();
+  }
+
+  async #flush(): Promise<void> {
+    try {
+      while (this.#file && this.#backlog) {
+        const text = this.#backlog;
+        this.#backlog = "";
+        await this.#file.writeFile(text);
+        this.#size += text.length;
+        if (this.#size < MAX_FILE_BYTES) continue;
+        await this.#file.close();
+        [this.#file, this.#size] = [await begin(this.#path), 0];
+      }
+    } catch (error) {
+      this.#log.error(`the trace has stopped: ${messageOf(error)}`);
+      await this.#file?.close().catch(() => {});
+      this.#file = undefined;
+    }
+    this.#writing = undefined;
+  }
+}
