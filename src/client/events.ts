@@ -1,0 +1,76 @@
+import { sleep, systemClock } from "../base/clock.ts";
+import { codeOf, messageOf } from "../base/errors.ts";
+import type { Notifications, SubscribeParams } from "../ipc/protocol.ts";
+import { connectToDaemon, errorIn, incoming, sendRequest } from "./connection.ts";
+
+const RETRY_MS = { first: 50, longest: 1000 };
+const PASSING_TROUBLE: ReadonlySet<string | undefined> = new Set(["NO_DAEMON", "DISCONNECTED", "TOO_MANY_CLIENTS"]);
+
+/** The daemon's notifications, and two of the client's own. */
+interface Events extends Notifications {
+  /** Subscribed, at first or again. `seq` is the daemon's latest. */
+  connected: { readonly seq: number };
+  disconnected: { readonly reason: string };
+}
+
+export type ClientEvent = {
+  [Type in keyof Events]: { readonly type: Type; readonly data: Events[Type] };
+}[keyof Events];
+
+export interface SubscribeOptions extends SubscribeParams {
+  /** Ends the loop. */
+  readonly signal?: AbortSignal;
+  /** Waits for a daemon that is not running yet. Without it, only later outages are waited out. */
+  readonly wait?: boolean;
+}
+
+/** Subscribes, and after each loss of the connection subscribes again from the last message that it yielded. */
+export async function* events(path: string | undefined, options: SubscribeOptions): AsyncGenerator<ClientEvent> {
+  const { signal, wait = false, since: start, ...filter } = options;
+  let since = start;
+  let state: "new" | "connected" | "disconnected" = "new";
+  for (let retryMs = RETRY_MS.first; !signal?.aborted; retryMs = Math.min(2 * retryMs, RETRY_MS.longest)) {
+    try {
+      for await (const event of subscribeOnce(path, { ...filter, since }, signal)) {
+        if (event.type === "connected") {
+          [state, retryMs] = ["connected", RETRY_MS.first];
+          // As the daemon has it: a place beyond the end belongs to an inbox that has been replaced.
+          since = since !== undefined && since > event.data.seq ? 0 : (since ?? event.data.seq);
+        }
+        if (event.type === "message") since = event.data.seq;
+        if (event.type === "gap") since = event.data.to;
+        if (signal?.aborted) return;
+        yield event;
+      }
+    } catch (error) {
+      if (signal?.aborted) return;
+      if (!PASSING_TROUBLE.has(codeOf(error)) || (state === "new" && !wait)) throw error;
+      if (state !== "disconnected") yield { type: "disconnected", data: { reason: messageOf(error) } };
+      state = "disconnected";
+    }
+    await sleep(systemClock, retryMs, signal);
+  }
+}
+
+async function* subscribeOnce(
+  path: string | undefined,
+  params: SubscribeParams,
+  signal?: AbortSignal,
+): AsyncGenerator<ClientEvent> {
+  const socket = await connectToDaemon(path);
+  const hangUp = (): void => void socket.destroy();
+  signal?.addEventListener("abort", hangUp);
+  try {
+    if (signal?.aborted) return;
+    sendRequest(socket, 1, "subscribe", params);
+    for await (const value of incoming(socket)) {
+      if (value.error) throw errorIn(value);
+      yield (
+        value.method ? { type: value.method, data: value.params } : { type: "connected", data: value.result }
+      ) as ClientEvent;
+    }
+  } finally {
+    signal?.removeEventListener("abort", hangUp);
+    hangUp();
+  }
+}

@@ -1,0 +1,9 @@
+export { LlcpdError } from "../base/errors.ts";
+export type { Delivery, GapEvent, LinkEvent, MessageEvent, Progress, ReaderEvent, Status } from "../ipc/protocol.ts";
+export type { NdefRecord, RecordInit } from "../ndef/record.ts";
+export { Client, type ClientOptions, type Message } from "./client.ts";
+export type { ClientEvent, SubscribeOptions } from "./events.ts";
+export type { NDEFMessageInit, NDEFMessageSource, NDEFRecordInit } from "./web-nfc/create.ts";
+export { NDEFMessage, NDEFReadingEvent, NDEFRecord } from "./web-nfc/message.ts";
+export { NDEFReader, type NDEFScanOptions } from "./web-nfc/reader.ts";
+export { type NDEFPushOptions, NDEFWriter } from "./web-nfc/writer.ts";

@@ -1,0 +1,64 @@
+import type { Socket } from "node:net";
+import { type Deferred, deferred } from "../base/deferred.ts";
+import type { Delivery, Methods, Progress, RequestOptions } from "../ipc/protocol.ts";
+import { connectToDaemon, errorIn, type Incoming, incoming, sendRequest } from "./connection.ts";
+
+interface Pending extends RequestOptions {
+  readonly result: Deferred<unknown>;
+}
+
+/** One connection's worth of requests, which keeps them in order. It closes once the last has been answered. */
+export class Requests {
+  /** Once true, it takes no more. */
+  over = false;
+  readonly #socket: Promise<Socket>;
+  readonly #pending = new Map<unknown, Pending>();
+  #nextId = 1;
+
+  constructor(path: string | undefined) {
+    this.#socket = connectToDaemon(path);
+    void this.#read();
+  }
+
+  async send<Name extends keyof Methods>(
+    method: Name,
+    params: object,
+    options: RequestOptions,
+  ): Promise<Methods[Name]["result"]> {
+    const id = this.#nextId++;
+    const result = deferred<unknown>();
+    this.#pending.set(id, { ...options, result });
+    const socket = await this.#socket;
+    const cancel = (): void => sendRequest(socket, undefined, "cancel", { id });
+    try {
+      sendRequest(socket, id, method, params);
+      options.signal?.addEventListener("abort", cancel);
+      if (options.signal?.aborted) cancel();
+      return (await result.promise) as Methods[Name]["result"];
+    } finally {
+      options.signal?.removeEventListener("abort", cancel);
+      this.#pending.delete(id);
+      this.over ||= this.#pending.size === 0;
+      if (this.over) socket.destroy();
+    }
+  }
+
+  async #read(): Promise<void> {
+    try {
+      for await (const value of incoming(await this.#socket)) this.#dispatch(value);
+    } catch (error) {
+      this.over = true;
+      for (const { result } of this.#pending.values()) result.reject(error as Error);
+    }
+  }
+
+  #dispatch(value: Incoming): void {
+    const { id, ...news } = value.params ?? value;
+    const pending = this.#pending.get(id);
+    const error = errorIn(value);
+    if (value.method === "progress") pending?.onProgress?.(news as Progress);
+    else if (value.method === "delivered") pending?.onDelivered?.(news as Delivery);
+    else if (error) pending?.result.reject(error);
+    else if (!value.method) pending?.result.resolve(value.result);
+  }
+}

@@ -1,0 +1,122 @@
+/** Web NFC's "create NDEF message": from what a program gives to what the encoder takes. */
+import { MIMEType } from "node:util";
+import { bytes, hex, startsWith, u32 } from "../../base/bytes.ts";
+import { MAX_NESTING } from "../../ndef/decode.ts";
+import type { NdefRecord, RecordInit } from "../../ndef/record.ts";
+import { textHeader } from "../../ndef/types/text.ts";
+
+export type BufferSource = ArrayBuffer | ArrayBufferView;
+
+export interface NDEFRecordInit {
+  /** The default is "text" for a string and "mime" for bytes. */
+  readonly recordType?: string;
+  readonly mediaType?: string | null;
+  readonly id?: string;
+  readonly encoding?: string | null;
+  readonly lang?: string | null;
+  readonly data?: string | number | BufferSource | NDEFMessageInit | null;
+}
+
+export interface NDEFMessageInit {
+  readonly records: readonly NDEFRecordInit[];
+}
+
+export type NDEFMessageSource = string | BufferSource | NDEFMessageInit;
+
+/** What each NDEFRecord was made from, so that one that is passed on keeps its exact bytes. */
+export const decodedForms = new WeakMap<object, NdefRecord>();
+
+const EXTERNAL_TYPE = /^[a-z0-9.-]+:[\w()+,\-:=@;$!*'.]+$/i;
+const LOCAL_TYPE = /^[a-z0-9][\w()+,\-=@;$!*'.]*$/;
+/** "utf-16" is a label for little-endian. */
+const ENCODINGS = new Map<string, NonNullable<RecordInit["encoding"]>>([
+  ["utf-8", "utf-8"],
+  ["utf-16", "utf-16le"],
+  ["utf-16le", "utf-16le"],
+  ["utf-16be", "utf-16be"],
+]);
+
+function bufferOf(data: unknown): Buffer | undefined {
+  if (ArrayBuffer.isView(data)) return Buffer.from(data.buffer, data.byteOffset, data.byteLength);
+  return data instanceof ArrayBuffer ? Buffer.from(data) : undefined;
+}
+
+function payloadOf({ recordType = "mime", data }: NDEFRecordInit): Buffer {
+  const payload = bufferOf(data);
+  if (!payload) throw new TypeError(`the data of a ${recordType} record must be an ArrayBuffer or a view of one`);
+  return payload;
+}
+
+export function createRecords(source: NDEFMessageSource): RecordInit[] {
+  if (typeof source === "string" || bufferOf(source)) return [createRecord({ data: source })];
+  return createList(source, "", 0);
+}
+
+function createList(message: unknown, parent: string, depth: number): RecordInit[] {
+  const { records } = Object(message);
+  if (!Array.isArray(records) || records.length === 0)
+    throw new TypeError("a message needs a list of one or more records");
+  if (depth > MAX_NESTING) throw new TypeError(`messages are nested more than ${MAX_NESTING} deep`);
+  return records.map((record) => createRecord(record, parent, depth));
+}
+
+export function createRecord(init: NDEFRecordInit, parent = "", depth = 0): RecordInit {
+  const known = decodedForms.get(init);
+  if (known) return known;
+  const { data, id, mediaType, recordType = typeof data === "string" ? "text" : "mime" } = init;
+  if (recordType !== "mime" && mediaType != null) throw new TypeError(`a ${recordType} record has no mediaType`);
+  const nested = (): RecordInit => ({ records: createList(data, recordType, depth + 1) });
+  const content = (): RecordInit => {
+    switch (recordType) {
+      case "empty":
+        return {};
+      case "text":
+        return createText(init);
+      case "url":
+      case "absolute-url":
+        if (typeof data !== "string" || !URL.canParse(data))
+          throw new TypeError(`the data of a ${recordType} record must be a URL`);
+        return { url: new URL(data).href };
+      case "mime":
+        return { mediaType: normalMediaType(mediaType), payload: payloadOf(init) };
+      case "unknown":
+        return { payload: payloadOf(init) };
+      case "smart-poster":
+        return nested();
+      default:
+        if (EXTERNAL_TYPE.test(recordType)) return Object(data).records ? nested() : { payload: payloadOf(init) };
+        if (!LOCAL_TYPE.test(recordType)) throw new TypeError(`${JSON.stringify(recordType)} is not a record type`);
+        if (!parent) throw new TypeError(`the local type ${recordType} must be inside another record`);
+        return { payload: (parent === "smart-poster" && posterPart(init)) || payloadOf(init) };
+    }
+  };
+  return { recordType, id, ...content() };
+}
+
+function createText(init: NDEFRecordInit): RecordInit {
+  const lang = init.lang ?? "en";
+  const encoding = ENCODINGS.get(init.encoding ?? "utf-8");
+  if (!encoding) throw new TypeError(`the encoding must be one of ${[...ENCODINGS.keys()].join(", ")}`);
+  if (lang.length > 63) throw new DOMException("the language tag is longer than 63 characters", "SyntaxError");
+  if (typeof init.data === "string") return { text: init.data, lang, encoding };
+  const text = payloadOf(init);
+  // Without a mark, readers would take it for big-endian.
+  const needsMark = encoding === "utf-16le" && !startsWith(text, hex("FF FE")) && !startsWith(text, hex("FE FF"));
+  return { payload: bytes(textHeader(lang, encoding), hex(needsMark ? "FF FE" : ""), text) };
+}
+
+/** The specification's own example gives these as a string and as numbers. */
+function posterPart({ recordType, data }: NDEFRecordInit): Buffer | undefined {
+  if (recordType === "t" && typeof data === "string") return Buffer.from(data);
+  if (typeof data !== "number" || !Number.isInteger(data) || data < 0) return undefined;
+  if (recordType === "s" && data < 2 ** 32) return u32(data);
+  return recordType === "act" && data < 256 ? bytes(data) : undefined;
+}
+
+function normalMediaType(mediaType: string | null | undefined): string {
+  try {
+    return new MIMEType(mediaType ?? "").toString();
+  } catch {
+    return "application/octet-stream";
+  }
+}

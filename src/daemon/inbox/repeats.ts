@@ -1,0 +1,67 @@
+import { createHash } from "node:crypto";
+
+/** Android resumes an interrupted send on a link that returns within this time. */
+export const REPEAT_WINDOW_MS = 5000;
+const MAX_REMEMBERED = 32;
+
+/** One stay of a phone at a reader, in the time of the daemon's clock. */
+export interface Visit {
+  readonly reader: string;
+  readonly startedAt: number;
+  endedAt?: number;
+}
+
+interface Unconfirmed {
+  readonly digest: string;
+  readonly stored: Promise<unknown>;
+  visit: Visit;
+}
+
+/** Remembers the messages whose senders have not heard that they arrived, to know them when they are sent again. */
+export class Repeats {
+  readonly #unconfirmed = new Set<Unconfirmed>();
+
+  /** Stores a message unless it is a repeat, then confirms it. Resolves to whether it was a repeat. */
+  async once(
+    ndef: Buffer,
+    visit: Visit,
+    store: () => Promise<unknown>,
+    confirm: () => Promise<void>,
+  ): Promise<boolean> {
+    const digest = digestOf(ndef);
+    const earlier = [...this.#unconfirmed].find((other) => other.digest === digest && resumes(other.visit, visit));
+    const entry = earlier ?? this.#remember({ digest, visit, stored: store() });
+    entry.visit = visit;
+    await entry.stored.catch((error: unknown) => {
+      this.#unconfirmed.delete(entry);
+      throw error;
+    });
+    try {
+      await confirm();
+      if (entry.visit === visit) this.#unconfirmed.delete(entry);
+    } catch {
+      // The message is safe. That its sender has not heard so is what the entry is kept for.
+    }
+    return earlier !== undefined;
+  }
+
+  /** For a message that was stored just before the daemon died. */
+  assumeUnconfirmed(ndef: Buffer, visit: Visit): void {
+    this.#remember({ digest: digestOf(ndef), visit, stored: Promise.resolve() });
+  }
+
+  #remember(entry: Unconfirmed): Unconfirmed {
+    const [oldest] = this.#unconfirmed;
+    if (oldest && this.#unconfirmed.size >= MAX_REMEMBERED) this.#unconfirmed.delete(oldest);
+    this.#unconfirmed.add(entry);
+    return entry;
+  }
+}
+
+function digestOf(ndef: Buffer): string {
+  return createHash("sha256").update(ndef).digest("base64");
+}
+
+function resumes({ reader, endedAt }: Visit, later: Visit): boolean {
+  return reader === later.reader && endedAt !== undefined && later.startedAt - endedAt <= REPEAT_WINDOW_MS;
+}

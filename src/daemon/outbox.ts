@@ -1,0 +1,139 @@
+import type { Cancel, Clock } from "../base/clock.ts";
+import { type Deferred, deferred } from "../base/deferred.ts";
+import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
+
+export const MAX_QUEUED = 32;
+
+/** Errors that mean "it left too early": the job keeps its place and is tried again at the next touch. */
+const CUT_OFF: ReadonlySet<string | undefined> = new Set(["LINK_LOST", "TAG_LOST"]);
+
+export interface JobOptions<Result> {
+  readonly signal: AbortSignal;
+  readonly timeoutMs?: number;
+  /** Keeps the job for every visitor. It is called with each result, and the job ends only with an error. */
+  readonly onEach?: (result: Result) => void;
+  /** Errors that leave it waiting for another visitor, besides being cut off. */
+  readonly waitsOut?: readonly string[];
+}
+
+interface Job<Request, Result> extends JobOptions<Result> {
+  readonly request: Request;
+  readonly done: Deferred<Result>;
+  readonly ended: AbortController;
+  /** Each visitor gets one try. */
+  readonly triedOn: WeakSet<object>;
+  running: boolean;
+  lastError?: unknown;
+}
+
+/** A job while a visitor has it. Exactly one of `succeed` and `fail` must be called. */
+export interface Attempt<Request, Result> {
+  readonly request: Request;
+  /** Aborts if the job is cancelled or times out. */
+  readonly signal: AbortSignal;
+  succeed(result: Result): void;
+  fail(error: unknown): void;
+}
+
+/** What waits for a phone or a tag, in order. */
+export class Outbox<Request, Result> {
+  readonly #clock: Clock;
+  readonly #jobs = new Set<Job<Request, Result>>();
+  readonly #watchers = new Set<() => void>();
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  get size(): number {
+    return this.#jobs.size;
+  }
+
+  async submit(request: Request, options: JobOptions<Result>): Promise<Result> {
+    if (this.size >= MAX_QUEUED) throw new LlcpdError("QUEUE_FULL", `${MAX_QUEUED} requests are waiting already`);
+    const { signal, timeoutMs } = options;
+    const done = deferred<Result>();
+    const job: Job<Request, Result> = {
+      ...options,
+      request,
+      done,
+      ended: new AbortController(),
+      triedOn: new WeakSet(),
+      running: false,
+    };
+    const cancel = (): void => this.#end(job, new LlcpdError("CANCELLED", "the request was cancelled"));
+    const cancelTimer: Cancel | undefined =
+      timeoutMs === undefined ? undefined : this.#clock.after(timeoutMs, () => this.#end(job, timeoutError(job)));
+    this.#jobs.add(job);
+    signal.addEventListener("abort", cancel);
+    if (signal.aborted) cancel();
+    this.#changed();
+    return done.promise.finally(() => {
+      cancelTimer?.();
+      signal.removeEventListener("abort", cancel);
+    });
+  }
+
+  /** Hands out the first job that suits, is free, and has not been tried on this visitor. */
+  take(visitor: object, suits: (request: Request) => boolean): Attempt<Request, Result> | undefined {
+    const job = [...this.#jobs].find(
+      ({ running, triedOn, request }) => !running && !triedOn.has(visitor) && suits(request),
+    );
+    if (!job) return undefined;
+    job.running = true;
+    job.triedOn.add(visitor);
+    const release = (lastError: unknown): void => {
+      Object.assign(job, { running: false, lastError });
+      this.#changed();
+    };
+    return {
+      request: job.request,
+      signal: job.ended.signal,
+      succeed: (result) => {
+        if (!this.#jobs.has(job)) return;
+        job.onEach?.(result);
+        if (job.onEach) return release(undefined);
+        this.#jobs.delete(job);
+        job.done.resolve(result);
+      },
+      fail: (error) => {
+        const code = codeOf(error);
+        if (job.onEach || CUT_OFF.has(code) || job.waitsOut?.includes(code ?? "")) release(error);
+        else this.#end(job, error instanceof Error ? error : new Error(messageOf(error)));
+      },
+    };
+  }
+
+  /** Calls `watcher` whenever a job may have become free, until `signal` aborts. */
+  watch(signal: AbortSignal, watcher: () => void): void {
+    if (signal.aborted) return;
+    this.#watchers.add(watcher);
+    signal.addEventListener("abort", () => this.#watchers.delete(watcher), { once: true });
+  }
+
+  close(): void {
+    for (const job of this.#jobs) this.#end(job, new LlcpdError("STOPPED", "the daemon is stopping"));
+  }
+
+  #end(job: Job<Request, Result>, error: Error): void {
+    this.#jobs.delete(job);
+    job.done.reject(error);
+    job.ended.abort(error);
+  }
+
+  #changed(): void {
+    for (const watcher of this.#watchers) watcher();
+  }
+}
+
+function timeoutError({
+  running,
+  lastError,
+  onEach,
+}: Pick<Job<unknown, never>, "running" | "lastError" | "onEach">): Error {
+  if (onEach) return new LlcpdError("TIMEOUT", "the time is up");
+  if (running) return new LlcpdError("TIMEOUT", "the time ran out in the middle of the transfer");
+  if (codeOf(lastError) === "LINK_LOST")
+    return new LlcpdError("PEER_LOST", "the phone left too early and did not come back");
+  return lastError instanceof Error ? lastError : new LlcpdError("TIMEOUT", "nothing came to the reader in time");
+}

@@ -1,0 +1,61 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { LlcpdError, messageOf } from "../base/errors.ts";
+import { nppServer } from "../services/npp/server.ts";
+import type { Service } from "../services/service.ts";
+import { defaultSnepServer } from "../services/snep/server.ts";
+import { isModulePath } from "./config/load.ts";
+import type { Config } from "./config/schema.ts";
+
+/** Each gives what a plug-in's default export would be. */
+const BUILT_IN: ReadonlyMap<string, () => Promise<unknown>> = new Map<string, () => Promise<unknown>>([
+  // These two are always on; naming them changes nothing.
+  ["snep", async () => []],
+  ["npp", async () => []],
+  ["echo", async () => (await import("../services/testing/echo.ts")).echoServices()],
+  ["snep-validation", async () => (await import("../services/testing/snep-validation.ts")).snepValidationService()],
+  ["handover", async () => (await import("../services/handover.ts")).handoverService],
+]);
+
+/** The default servers, then those that the config names. */
+export async function loadServices(config: Config): Promise<Service[]> {
+  const services = [defaultSnepServer(config.maxMessageBytes), nppServer(config.maxMessageBytes)];
+  for (const { use, options } of config.service) {
+    try {
+      const exported = await (BUILT_IN.get(use)?.() ?? importDefault(use));
+      if (typeof exported !== "function" && Object.keys(options).length > 0) throw new Error("it takes no options");
+      const made: unknown[] = [typeof exported === "function" ? await exported(options) : exported].flat();
+      if (made.some((service) => typeof service !== "object" || service === null)) {
+        throw new Error("its default export must be a service, a list of them, or a function that returns either");
+      }
+      services.push(...(made as Service[]));
+    } catch (error) {
+      throw new LlcpdError("BAD_SERVICE", `service ${use}: ${messageOf(error)}`, { cause: error });
+    }
+  }
+  return services;
+}
+
+export function hasPlugins(config: Config): boolean {
+  return config.service.some(({ use }) => !BUILT_IN.has(use));
+}
+
+async function importDefault(use: string): Promise<unknown> {
+  return (await import(await locate(use))).default;
+}
+
+/** A package is looked for from the working folder, then beside llcpd, where `npm install -g` puts it. */
+async function locate(use: string): Promise<string> {
+  if (isModulePath(use)) {
+    if (!existsSync(use)) throw new Error("no such file");
+    return pathToFileURL(resolve(use)).href;
+  }
+  const { resolve: resolvePackage } = await import("import-meta-resolve");
+  for (const parent of [pathToFileURL(`${process.cwd()}/`).href, import.meta.url]) {
+    try {
+      return resolvePackage(use, parent);
+    } catch {}
+  }
+  throw new Error(`it is not a file, an installed package, or one of ${[...BUILT_IN.keys()].join(", ")}`);
+}
