@@ -1,0 +1,45 @@
+import { decodeText } from "../../base/decode-text.ts";
+import { tryDecode } from "../../base/errors.ts";
+import { count } from "../../base/text.ts";
+import { isTrace, parseTrace } from "../../trace/format.ts";
+import { command, flag } from "../command.ts";
+import { describeRecords } from "../describe.ts";
+import { readInput } from "../input.ts";
+import { namesFile, ndefFrom } from "../message-input.ts";
+import { print, UsageError } from "../output.ts";
+
+const LAYERS = ["line", "chip", "DEP", "LLCP", "SNEP"];
+
+export const decode = command({
+  name: "decode",
+  words: "[HEX | BASE64 | FILE | -]",
+  describe: "Explain an NDEF message, or a trace layer by layer",
+  options: { json: flag("Print JSON"), all: flag("In a trace, show set-up and empty polls too") },
+  examples: [["$0 decode d1010c55046578616d706c652e6f7267", ""]],
+  async run({ words, json, all = false }) {
+    if (words.length === 0 && process.stdin.isTTY) throw new UsageError("Give hex, base64 or a file");
+    const argument = words.join(" ") || "-";
+    const data = namesFile(argument) ? await readInput(argument) : undefined;
+    const text = data && tryDecode(() => decodeText(data));
+    if (typeof text === "string" && isTrace(text)) return printTrace(text, all, json);
+    const { decodeMessage } = await import("../../ndef/decode.ts");
+    const ndef = await ndefFrom(argument, data);
+    const records = decodeMessage(ndef);
+    if (json) return print(JSON.stringify({ ndef: ndef.toString("base64"), records }));
+    await print(
+      `an NDEF message of ${count(ndef.length, "byte")} with ${count(records.length, "record")}`,
+      ...describeRecords(records),
+    );
+  },
+});
+
+async function printTrace(text: string, all: boolean, json: boolean | undefined): Promise<void> {
+  const { explainTrace } = await import("../../trace/explain.ts");
+  for (const line of explainTrace(parseTrace(text), all)) {
+    const { time, reader, arrow, layer } = line;
+    const indented = " ".repeat(Math.max(0, 2 * LAYERS.indexOf(layer) - 2)) + layer;
+    await print(
+      json ? JSON.stringify(line) : `${time.toFixed(1).padStart(10)} ${reader} ${arrow} ${indented} ${line.text}`,
+    );
+  }
+}

@@ -1,0 +1,80 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { codeOf, LlcpdError, messageOf } from "../../base/errors.ts";
+import type { ClientEvent } from "../../client/events.ts";
+import { readCursor, writeCursor } from "../../daemon/cursor.ts";
+import { clientOf } from "../client.ts";
+import { type Arguments, command, flag, number, socketOption, text } from "../command.ts";
+import { describeEvent } from "../describe.ts";
+import { complain, interruption, print, UsageError } from "../output.ts";
+
+const options = {
+  json: flag("One JSON event a line"),
+  all: flag('Every event, not only messages. In JSON, "event" tells which'),
+  since: number("First replay the stored messages after this seq; 0 for all"),
+  cursor: text("A file that remembers the place. Once it exists, it overrides --since"),
+  id: text("Only messages with a record whose ID matches this URL pattern"),
+  "record-type": text("Only messages with a record of this type, such as url"),
+  "media-type": text('Only messages with a record of this media type, such as "image/*"'),
+  exec: text("Run this program for each event, with the JSON on its standard input"),
+  count: number("Exit after this many messages"),
+  wait: flag("Wait for a daemon that is not running yet"),
+  ...socketOption,
+} as const;
+
+export const listen = command({
+  name: "listen",
+  words: "[-- ARGUMENTS FOR --exec]",
+  describe: "Print the messages that arrive",
+  options,
+  examples: [["$0 listen --cursor ~/.taps --exec ./on-tap", "Run a program for each message, missing none"]],
+  async run(args) {
+    const { cursor, id, wait, count = Infinity } = args;
+    if (args.words.length > 0 && !args.exec) throw new UsageError(`Unknown argument: ${args.words[0]}`);
+    const since = (cursor === undefined ? undefined : await readCursor(cursor)) ?? args.since;
+    const filter = { id, recordType: args["record-type"], mediaType: args["media-type"] };
+    let [place, messages] = [undefined as number | undefined, 0];
+    for await (const event of (await clientOf(args)).events({ ...filter, since, wait, signal: interruption() })) {
+      const { type, data } = event;
+      await handle(event, args);
+      // The place moves only once the event has been handled.
+      const reached =
+        type === "message"
+          ? data.seq
+          : type === "gap"
+            ? data.to
+            : type === "connected"
+              ? (place ?? since ?? data.seq)
+              : place;
+      if (cursor !== undefined && reached !== undefined && reached !== place) await writeCursor(cursor, reached);
+      place = reached;
+      if (type === "message") messages++;
+      if (messages >= count) return;
+    }
+  },
+});
+
+async function handle(event: ClientEvent, { json, all, exec, words }: Arguments<typeof options>): Promise<void> {
+  const { type, data } = event;
+  if (type === "connected" || type === "disconnected" || (type !== "message" && !all)) {
+    // Standard output is for what was asked for; trouble still gets a word.
+    if (type !== "link") for (const line of describeEvent(event)) complain(line);
+    return;
+  }
+  const line = JSON.stringify(all ? { event: type, ...data } : data);
+  if (exec !== undefined) await runProgram(exec, words, line);
+  else await print(...(json ? [line] : describeEvent(event)));
+}
+
+/** One at a time and never through a shell. A program that fails is reported, and the next event is not held up. */
+async function runProgram(program: string, args: readonly string[], input: string): Promise<void> {
+  const child = spawn(program, args, { stdio: ["pipe", "inherit", "inherit"] });
+  child.stdin.on("error", () => {}).end(`${input}\n`);
+  const [status, signal] = await once(child, "exit").catch((error: unknown) => {
+    const hint = codeOf(error) === "ENOENT" ? "no such program (its arguments go after --)" : messageOf(error);
+    throw new LlcpdError("BAD_PROGRAM", `cannot run ${program}: ${hint}`);
+  });
+  // As by Ctrl-C. The cursor stays, so the event is handled again.
+  if (signal === "SIGINT" || signal === "SIGTERM") throw new LlcpdError("CANCELLED", `${program} was interrupted`);
+  if (status !== 0) complain(`${program} ended with ${signal ?? `status ${status}`}`);
+}

@@ -1,0 +1,46 @@
+import { codeOf } from "../../base/errors.ts";
+import type { Delivery, PushParams } from "../../ipc/protocol.ts";
+import { clientOf, timeoutOption, whileWaiting } from "../client.ts";
+import { command, flag, socketOption, text } from "../command.ts";
+import { MESSAGE_WORDS, messageFrom, messageOptions } from "../message-input.ts";
+import { print } from "../output.ts";
+
+export const push = command({
+  name: "push",
+  words: MESSAGE_WORDS,
+  describe: "Send a message to the next phone",
+  options: {
+    ...messageOptions,
+    target: text("peer (a phone, the default), tag, or any. Writing a tag destroys what it held"),
+    service: text("Put to the phone's SNEP server of this name, in place of Beam"),
+    repeat: flag("Offer it to every phone, until Ctrl-C or --timeout"),
+    ...timeoutOption,
+    json: flag("Print the result as JSON"),
+    ...socketOption,
+  },
+  examples: [
+    ["$0 push https://example.org", "Open a page on the next phone"],
+    ["$0 push --repeat --file card.vcf", "Hand a contact to everyone"],
+  ],
+  async run(args) {
+    const { service, repeat, json } = args;
+    const message = (await messageFrom(args, true)) ?? "";
+    const client = await clientOf(args);
+    const report = (delivery: Delivery): Promise<void> =>
+      print(json ? JSON.stringify(delivery) : `delivered by ${delivery.via} on ${delivery.reader}`);
+    const target = args.target as PushParams["target"];
+    try {
+      const delivery = await whileWaiting(args.timeout, (options, clearBar) => {
+        const onDelivered = (each: Delivery): void => {
+          clearBar();
+          void report(each);
+        };
+        return client.push(message, { ...options, target, service, repeat, onDelivered });
+      });
+      await report(delivery);
+    } catch (error) {
+      // These are how an offer to everyone is meant to end.
+      if (!repeat || (codeOf(error) !== "CANCELLED" && codeOf(error) !== "TIMEOUT")) throw error;
+    }
+  },
+});

@@ -1,0 +1,46 @@
+import { once } from "node:events";
+import { messageOf } from "../../base/errors.ts";
+import { command, daemonOptions } from "../command.ts";
+import { interruption } from "../output.ts";
+
+/** systemd and impatient users are promised two seconds. */
+const STOP_LIMIT_MS = 1800;
+
+export const run = command({
+  name: "run",
+  describe: "Run the daemon",
+  options: daemonOptions,
+  examples: [
+    ["$0 run --device /dev/serial0", "A reader on the Pi's UART"],
+    ["$0 run --device sim", 'No hardware: touch it with "llcpd tap"'],
+  ],
+  async run(flags) {
+    const stopping = interruption();
+    const { loadConfig } = await import("../../daemon/config/load.ts");
+    const config = await loadConfig(flags, process.env);
+    const { createLog } = await import("../../daemon/logger.ts");
+    const { launch } = await import("../../daemon/daemon.ts");
+    const { hasPlugins } = await import("../../daemon/plugins.ts");
+    const { notifySystemd } = await import("../../daemon/systemd.ts");
+    const log = createLog(config.logLevel);
+    // A plug-in can also throw from a timer of its own, where no handler of ours is around it.
+    if (hasPlugins(config)) {
+      process.on("uncaughtException", (error) =>
+        log.error(`uncaught, likely in a plug-in: ${error?.stack ?? messageOf(error)}`),
+      );
+    }
+    const { hub, stop } = await launch(config, { log });
+    log.info(`listening on ${config.socket || "no socket"}; inbox ${hub.inbox.status.path ?? "in memory"}`);
+    const stopWatchdog = await notifySystemd(hub, log, process.env);
+    if (!stopping.aborted) await once(stopping, "abort");
+    setTimeout(() => {
+      log.error("could not stop in time");
+      process.exit(1);
+    }, STOP_LIMIT_MS);
+    stopWatchdog();
+    await stop();
+    log.info("stopped");
+    // Once the log is out. A plug-in's timers must not keep the process alive.
+    setImmediate(() => process.exit(0));
+  },
+});

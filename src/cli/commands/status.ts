@@ -1,0 +1,28 @@
+import { count } from "../../base/text.ts";
+import { clientOf } from "../client.ts";
+import { command, flag, socketOption } from "../command.ts";
+import { describeLink, describeReader } from "../describe.ts";
+import { print } from "../output.ts";
+
+export const status = command({
+  name: "status",
+  describe: "Show the readers, the link, the inbox and the counters",
+  options: { json: flag("Print it as JSON"), ...socketOption },
+  async run(args) {
+    const status = await (await clientOf(args)).status();
+    if (args.json) return print(JSON.stringify(status));
+    const { version, uptimeMs, readers, inbox, counters, subscribers, queued } = status;
+    const links = readers.flatMap(({ reader, link }) => (link ? `on ${reader} ${describeLink(link)}` : []));
+    const counted = Object.entries(counters).map(
+      ([name, value]) => `${value} ${name.replace(/[A-Z]/g, " $&").toLowerCase()}`,
+    );
+    await print(
+      `llcpd     ${version}, up ${Math.round(uptimeMs / 1000)} s, ${count(subscribers, "subscriber")}, ${queued} waiting to be pushed`,
+      ...readers.map((reader) => `reader    ${describeReader(reader)}`),
+      ...(links.length > 0 ? links : ["none"]).map((link) => `link      ${link}`),
+      `inbox     ${count(inbox.messages, "message")} in ${inbox.path ?? "memory"}; the latest is ${inbox.seq}`,
+      ...(inbox.error ? [`          CANNOT STORE MESSAGES: ${inbox.error}`] : []),
+      `counters  ${counted.join(", ")}`,
+    );
+  },
+});

@@ -1,0 +1,60 @@
+/** Records and events in words. */
+import { count } from "../base/text.ts";
+import type { ClientEvent } from "../client/events.ts";
+import type { LinkInfo, MessageEvent, ReaderEvent } from "../ipc/protocol.ts";
+import type { NdefRecord } from "../ndef/record.ts";
+
+const SHOWN_BYTES = 32;
+
+function contentOf({ text, lang, url, value, mediaType, payload, error, records }: NdefRecord): string {
+  const data = Buffer.from(payload, "base64");
+  if (text !== undefined) return `${JSON.stringify(text)} (${lang})`;
+  if (url !== undefined) return url;
+  if (records) return "";
+  const size = count(data.length, "byte");
+  const raw = data.length > 0 && data.length <= SHOWN_BYTES ? `${size}: ${data.toString("hex")}` : size;
+  const content = value === undefined ? raw : JSON.stringify(value);
+  return [mediaType, content, error && `not decoded: ${error}`].filter(Boolean).join(", ");
+}
+
+export function describeRecords(records: readonly NdefRecord[], indent = "  "): string[] {
+  return records.flatMap((record) => [
+    `${indent}${record.recordType.padEnd(5)} ${contentOf(record)}${record.id ? ` [id ${record.id}]` : ""}`.trimEnd(),
+    ...describeRecords(record.records ?? [], `${indent}  `),
+  ]);
+}
+
+export function describeMessage({ seq, time, via, reader, serialNumber, ndef, records }: MessageEvent): string[] {
+  const size = count(Buffer.byteLength(ndef, "base64"), "byte");
+  return [
+    `#${seq}  ${time}  ${size} by ${via}${serialNumber && ` ${serialNumber}`} on ${reader}`,
+    ...describeRecords(records),
+  ];
+}
+
+export function describeLink({ role, mode, rate, peer }: LinkInfo): string {
+  return `as ${role}, ${mode}, ${rate} kbit/s; the phone has LLCP ${peer.version}, MIU ${peer.miu}, LTO ${peer.ltoMs} ms`;
+}
+
+export function describeReader({ reader, state, simulated, firmware, baudRate, reason }: ReaderEvent): string {
+  return `${reader}${simulated ? " (simulated)" : ""} is ${state}: ${state === "up" ? `${firmware} at ${baudRate} baud` : reason}`;
+}
+
+export function describeEvent({ type, data }: ClientEvent): string[] {
+  switch (type) {
+    case "message":
+      return describeMessage(data);
+    case "link":
+      return [`link ${data.state} on ${data.reader}: ${data.reason ?? describeLink(data)}`];
+    case "reader":
+      return [`reader ${describeReader(data)}`];
+    case "gap":
+      return [`messages ${data.from} to ${data.to} are no longer stored`];
+    case "connected":
+      return [`listening; the latest message is ${data.seq}`];
+    case "disconnected":
+      return [`${data.reason}; trying again`];
+    default:
+      return [`${type}: ${JSON.stringify(data)}`];
+  }
+}

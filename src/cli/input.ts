@@ -1,0 +1,53 @@
+/** Reading what the user gives: files and standard input, as bytes or as text in the forms that people save. */
+import { createReadStream } from "node:fs";
+import { decodeText } from "../base/decode-text.ts";
+import { codeOf, DecodeError, LlcpdError, messageOf, tryDecode } from "../base/errors.ts";
+
+const MAX_INPUT_BYTES = 64 * 1024 * 1024;
+
+export function inputError(path: string, problem: string): LlcpdError {
+  return new LlcpdError("BAD_INPUT", `${path === "-" ? "standard input" : path}: ${problem}`);
+}
+
+/** "-" is standard input. */
+export async function readInput(path: string): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  try {
+    for await (const chunk of path === "-" ? process.stdin : createReadStream(path)) {
+      length += chunk.length;
+      if (length > MAX_INPUT_BYTES) throw new Error("it is too large");
+      chunks.push(chunk);
+    }
+  } catch (error) {
+    throw inputError(path, codeOf(error) === "ENOENT" ? "no such file" : messageOf(error));
+  }
+  return Buffer.concat(chunks);
+}
+
+export async function readTextInput(path: string): Promise<string> {
+  const data = await readInput(path);
+  const text = tryDecode(() => decodeText(data));
+  if (text instanceof DecodeError) throw inputError(path, text.message);
+  return text;
+}
+
+/** Hex may have spaces, colons, commas, dashes and 0x. Undefined if the text is neither that nor base64. */
+export function bytesInText(text: string): Buffer | undefined {
+  const digits = text.replace(/0x|[\s:,;-]/gi, "");
+  if (/^[0-9a-f]+$/i.test(digits)) {
+    if (digits.length % 2 === 1) throw new DecodeError("the hex has an odd number of digits");
+    return Buffer.from(digits, "hex");
+  }
+  const compact = text.replace(/\s/g, "");
+  return /^[\w+/-]{4,}={0,2}$/.test(compact) ? Buffer.from(compact, "base64") : undefined;
+}
+
+/** NDEF in a file: raw, hex or base64. Raw NDEF starts with a byte that has MB set, which text does not. */
+export function ndefInFile(data: Buffer): Buffer {
+  const text = tryDecode(() => decodeText(data));
+  if (text instanceof DecodeError) return data;
+  const ndef = bytesInText(text);
+  if (!ndef && (data[0] ?? 0) < 0x80) throw new DecodeError("it holds no NDEF message, raw or as hex or base64");
+  return ndef ?? data;
+}

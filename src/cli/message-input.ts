@@ -1,0 +1,73 @@
+/** The ways to give a message on the command line, the same for push, get and tap. */
+import { existsSync } from "node:fs";
+import { DecodeError, messageOf, tryDecode } from "../base/errors.ts";
+import type { Message } from "../client/client.ts";
+import type { RecordInit } from "../ndef/record.ts";
+import { type Arguments, text } from "./command.ts";
+import { bytesInText, inputError, ndefInFile, readInput, readTextInput } from "./input.ts";
+import { UsageError } from "./output.ts";
+
+export const MESSAGE_WORDS = "[TEXT | URL | -]";
+
+export const messageOptions = {
+  text: text("A text, even if it looks like a URL"),
+  lang: text("The language of a text. Default: en"),
+  url: text("A URL"),
+  file: text('A file, or "-", as a MIME record'),
+  type: text("The media type of --file. Default: by its extension"),
+  ndef: text('A whole NDEF message: hex, base64, or a file or "-" with either or the raw bytes'),
+  records: text('A JSON file, or "-", with a list of records or an event from "listen --json"'),
+} as const;
+
+const URL_LIKE = /^([a-z][\w+.-]*:\/\/|(tel|sms|mailto|geo|urn|sip):)\S+$/i;
+
+type Given = Arguments<typeof messageOptions>;
+
+/** With nothing given it reads standard input if `orStdin` is set, and is otherwise undefined. */
+export async function messageFrom(args: Given, orStdin: boolean): Promise<Message | undefined> {
+  const { words, text, lang, url, file, type, ndef, records } = args;
+  const sources = [words[0], text, url, file, ndef, records].filter((source) => source !== undefined);
+  if (sources.length > 1) throw new UsageError("Give one message: a text, a URL, --file, --ndef or --records");
+  if (type !== undefined && file === undefined) throw new UsageError("--type goes with --file");
+  const one = (record: RecordInit): Message => ({ records: [record] });
+  if (text !== undefined) return one({ recordType: "text", text, lang });
+  if (url !== undefined) return one({ recordType: "url", url });
+  if (file !== undefined)
+    return one({ recordType: "mime", mediaType: type ?? (await guessType(file)), payload: await readInput(file) });
+  if (ndef !== undefined) return ndefFrom(ndef);
+  if (records !== undefined) return recordsFrom(records);
+  if (words.length === 0 && !orStdin) return undefined;
+  if (words.length === 0 && process.stdin.isTTY)
+    throw new UsageError("Give a text, a URL, --file, --ndef or --records");
+  const fromStdin = words.length === 0 || words.join() === "-";
+  const plain = fromStdin ? (await readTextInput("-")).replace(/\r?\n$/, "") : words.join(" ");
+  if (fromStdin && plain === "") throw inputError("-", "it is empty");
+  return one(URL_LIKE.test(plain) ? { recordType: "url", url: plain } : { recordType: "text", text: plain, lang });
+}
+
+async function guessType(file: string): Promise<string> {
+  return (await import("mime")).default.getType(file) ?? "application/octet-stream";
+}
+
+/** Whether an argument names a file, as opposed to being the bytes. Hex and base64 have no dot. */
+export function namesFile(argument: string): boolean {
+  return argument === "-" || argument.includes(".") || existsSync(argument);
+}
+
+export async function ndefFrom(argument: string, read?: Buffer): Promise<Buffer> {
+  const data = read ?? (namesFile(argument) ? await readInput(argument) : undefined);
+  const ndef = tryDecode(() => (data ? ndefInFile(data) : bytesInText(argument)));
+  if (ndef instanceof DecodeError) throw inputError(argument, ndef.message);
+  if (!ndef) throw inputError(argument, "it is not a file, hex or base64");
+  return ndef;
+}
+
+async function recordsFrom(path: string): Promise<Message> {
+  const json = await readTextInput(path);
+  try {
+    const value = JSON.parse(json);
+    return Array.isArray(value) ? { records: value } : value;
+  } catch (error) {
+    throw inputError(path, `it is not JSON: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,20 @@
+import type { Progress } from "../ipc/protocol.ts";
+
+const WIDTH = 30;
+
+/** Draws a bar on a terminal, and nothing anywhere else. */
+export function progressBar(stream: NodeJS.WriteStream = process.stderr): {
+  update(progress: Progress): void;
+  clear(): void;
+} {
+  const draw = (text: string): void => void (stream.isTTY && stream.write(`\r\x1b[K${text}`));
+  return {
+    update({ bytes, total }: Progress): void {
+      const share = bytes / total;
+      draw(
+        `[${"#".repeat(Math.round(share * WIDTH)).padEnd(WIDTH)}] ${Math.floor(share * 100)}%  ${bytes} of ${total} bytes`,
+      );
+    },
+    clear: (): void => draw(""),
+  };
+}
