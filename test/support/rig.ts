@@ -1,0 +1,53 @@
+import { makeLog, textOf } from "../../src/base/log.ts";
+import { seededRandom } from "../../src/base/random.ts";
+import { checkConfig } from "../../src/daemon/config/check.ts";
+import type { Settings } from "../../src/daemon/config/schema.ts";
+import { launch } from "../../src/daemon/daemon.ts";
+import { type Device, simulatedDevice } from "../../src/daemon/reader/device.ts";
+import type { MessageEvent } from "../../src/ipc/protocol.ts";
+import type { Service } from "../../src/services/service.ts";
+import { Simulator } from "../../src/sim/simulator.ts";
+import { VirtualClock } from "../../src/sim/virtual-clock.ts";
+
+export interface RigOptions extends Settings {
+  readonly seed?: number;
+  readonly services?: readonly Service[];
+  readonly sim?: Simulator;
+  readonly devices?: readonly Device[];
+}
+
+/** The whole daemon on a simulated reader, in virtual time, with no socket and no disk. */
+export async function rig({ seed = 1, services, sim: given, devices = [], ...settings }: RigOptions = {}) {
+  const sim = given ?? new Simulator({ clock: new VirtualClock(), seed });
+  const clock = sim.air.clock as VirtualClock;
+  const logs: string[] = [];
+  const log = makeLog((level, text) => level === "debug" || logs.push(`${level} ${textOf(text)}`));
+  const config = checkConfig({ device: [], socket: false, inbox: false, ...settings }, {});
+  const surroundings = {
+    log,
+    clock,
+    services,
+    random: seededRandom(-seed),
+    devices: [simulatedDevice("sim", sim), ...devices],
+  };
+  const { hub, stop } = await launch(config, surroundings);
+  const messages: MessageEvent[] = [];
+  const changes: { name: string; state: string; reason?: string; reader: string }[] = [];
+  hub.on("change", (name, event) => changes.push({ name, ...event }));
+  void (async () => {
+    for await (const item of hub.inbox.follow(0, new AbortController().signal))
+      if ("event" in item) messages.push(item.event);
+  })();
+  return {
+    sim,
+    clock,
+    hub,
+    logs,
+    messages,
+    changes,
+    touch: (...args: Parameters<Simulator["touch"]>) => clock.run(sim.touch(...args), Infinity),
+    stop: () => clock.run(stop()),
+  };
+}
+
+export type Rig = Awaited<ReturnType<typeof rig>>;
