@@ -81,6 +81,11 @@ export class Hub extends EventEmitter<HubEvents> {
     );
   }
 
+  /** Aborts when the daemon begins to stop. */
+  get stopping(): AbortSignal {
+    return this.#stopping.signal;
+  }
+
   start(): void {
     this.#running = Promise.all(this.readers.map((reader) => reader.run()));
   }
@@ -142,7 +147,7 @@ export class Hub extends EventEmitter<HubEvents> {
   }
 
   tap(params: unknown, { signal }: RequestOptions = {}): Promise<TapResult> {
-    return this.#taps.tap(params, signal ? AbortSignal.any([signal, this.#stopping.signal]) : this.#stopping.signal);
+    return this.#taps.tap(params, signal ? AbortSignal.any([signal, this.stopping]) : this.stopping);
   }
 
   #submit(

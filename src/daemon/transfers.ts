@@ -2,7 +2,7 @@
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import type { Delivery, Progress, PushParams } from "../ipc/protocol.ts";
 import { beam, connectIfServed, NoBeamError, using } from "../services/beam.ts";
-import type { Service, ServiceContext } from "../services/service.ts";
+import type { Peer, Service, ServiceContext } from "../services/service.ts";
 import { snepGet, snepPut } from "../services/snep/client.ts";
 import { SNEP_SAP } from "../services/snep/message.ts";
 import type { Outbox } from "./outbox.ts";
@@ -23,6 +23,8 @@ export interface Transferred extends Delivery {
 
 export type Transfers = Outbox<Transfer, Transferred>;
 
+const forPeer = ({ target }: Transfer): boolean => target !== "tag";
+
 /** It never sends unasked: a push cancels the Beam that the phone's user was about to make. */
 export function transferService(outbox: Transfers, reader: string): Service {
   return {
@@ -30,7 +32,7 @@ export function transferService(outbox: Transfers, reader: string): Service {
     onLink(context: ServiceContext): void {
       let busy = false;
       const take = (): ReturnType<Transfers["take"]> =>
-        context.signal.aborted ? undefined : outbox.take(context, ({ target }) => target !== "tag");
+        context.signal.aborted ? undefined : outbox.take(context, forPeer);
       const work = async (): Promise<void> => {
         if (busy) return;
         busy = true;
@@ -78,8 +80,19 @@ async function beamTo(
     connected = true;
   };
   return beam(context, ndef, { signal, onProgress, beforeSending }).catch((error: unknown) => {
-    // A phone with Beam switched off may just end the link. From LLCP 1.1 on, its WKS says so truthfully.
-    const listsNoSnep = context.peer.version !== "1.0" && !(context.peer.wks & (1 << SNEP_SAP));
-    throw codeOf(error) === "LINK_LOST" && listsNoSnep && !connected ? new NoBeamError() : error;
+    throw codeOf(error) === "LINK_LOST" && !connected && listsNoSnep(context.peer) ? new NoBeamError() : error;
   });
+}
+
+/** From LLCP 1.1 on, WKS can be believed. It is all there is to go by when a phone with Beam off just ends the link. */
+function listsNoSnep({ version, wks }: Peer): boolean {
+  return version !== "1.0" && !(wks & (1 << SNEP_SAP));
+}
+
+/** For a peer that left before the link came up, as a Pixel 3 does. */
+export function leftAtOnce(outbox: Transfers, peer: Peer): void {
+  if (!listsNoSnep(peer)) return;
+  const take = (): ReturnType<Transfers["take"]> =>
+    outbox.take(peer, (request) => forPeer(request) && !request.service);
+  for (let attempt = take(); attempt; attempt = take()) attempt.fail(new NoBeamError());
 }

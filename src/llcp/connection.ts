@@ -57,7 +57,7 @@ export class DataLinkConnection implements Connection {
   #deadline: number;
   /** Set once we can send no more. */
   #error: LlcpError | undefined;
-  #aborted = false;
+  #disconnectNext = false;
   /** Data has come since the owner last sent anything. */
   #unanswered = false;
   #attendedAt: number;
@@ -122,7 +122,7 @@ export class DataLinkConnection implements Connection {
   abort(): void {
     void this.close();
     if (this.#error) this.#sender.fail(this.#error);
-    this.#aborted = true;
+    this.#disconnectNext = true;
   }
 
   // The rest is for the link.
@@ -161,12 +161,15 @@ export class DataLinkConnection implements Connection {
     if (room < 3 || (this.#phase !== "open" && this.#phase !== "draining")) return undefined;
     const outgoing = 3 + (this.#sender.nextLength ?? Infinity) <= room ? this.#sender.take() : undefined;
     if (outgoing) return encodePdu({ type: "I", ...address, ...outgoing, nr: this.#receiver.takeNr() });
-    const type = this.#aborted ? undefined : this.#receiver.owed(this.#carrier.now);
+    const done = this.#phase === "draining" && this.#sender.idle;
+    const type = this.#disconnectNext ? undefined : this.#receiver.owed(this.#carrier.now);
     if (type) {
+      // One last acknowledgement, or a peer that keeps sending would put off our DISC for ever.
+      this.#disconnectNext = done;
       this.#receiver.said(type);
       return encodePdu({ type, ...address, nr: this.#receiver.takeNr() });
     }
-    if (this.#phase !== "draining" || !(this.#sender.idle || this.#aborted)) return undefined;
+    if (!done && !this.#disconnectNext) return undefined;
     this.#phase = "closing";
     this.#deadline = this.#carrier.now + ANSWER_TIMEOUT_MS;
     return encodePdu({ type: "DISC", ...address });

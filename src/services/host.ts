@@ -32,7 +32,7 @@ export interface HostOptions {
 export class ServiceHost {
   readonly #options: HostOptions;
   readonly #link: Link;
-  readonly #peer: Peer;
+  readonly peer: Peer;
   readonly #ended = new AbortController();
   readonly #contexts = new Map<Service, ServiceContext>();
   readonly #owners = new WeakMap<Connection, ServiceContext>();
@@ -41,7 +41,7 @@ export class ServiceHost {
   constructor(options: HostOptions) {
     const { services, local, remote, clock } = options;
     this.#options = options;
-    this.#peer = { version: versionText(remote.version), miu: remote.miu, ltoMs: remote.ltoMs, wks: remote.wks };
+    this.peer = { version: versionText(remote.version), miu: remote.miu, ltoMs: remote.ltoMs, wks: remote.wks };
     setMaxListeners(0, this.#ended.signal);
     const bindings = services.flatMap((registered) => this.#bind(registered));
     this.#link = new Link(local, remote, bindings, clock.now());
@@ -77,7 +77,7 @@ export class ServiceHost {
   #start(): void {
     this.#up = true;
     this.#link.now = this.#options.clock.now();
-    this.#options.onUp(this.#peer);
+    this.#options.onUp(this.peer);
     for (const [service, context] of this.#contexts) void this.#guard(context, () => service.onLink?.(context));
   }
 
@@ -103,7 +103,7 @@ export class ServiceHost {
     const { clock, log, deliver } = this.#options;
     const { signal } = this.#ended;
     const context: ServiceContext = {
-      peer: this.#peer,
+      peer: this.peer,
       signal,
       log: prefixed(log, service.name),
       connect: async (to, options = {}) => {

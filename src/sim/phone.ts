@@ -26,6 +26,8 @@ export interface Touch {
   readonly send?: Buffer;
   /** How long its user takes to touch the screen. */
   readonly promptMs?: number;
+  /** It stays until it has received this many messages. */
+  readonly staysFor?: number;
   /** Runs on each link in place of sending. The phone leaves when it returns. */
   readonly script?: (context: ServiceContext) => Promise<void>;
   /** Its services besides SNEP and NPP. */
@@ -140,7 +142,7 @@ export class Phone {
 
   /** What its user does once a link is up. */
   readonly #use = async (context: ServiceContext): Promise<void> => {
-    const { send, script, promptMs = 0 } = this.#touch;
+    const { send, script, promptMs = 0, staysFor = 0 } = this.#touch;
     const { protocols, client } = this.#profile;
     try {
       if (script) await script(context);
@@ -153,7 +155,8 @@ export class Phone {
       this.#result.error = error;
       if (codeOf(error) === "LINK_LOST") return;
     }
-    while (this.#openConnections > 0 && !context.signal.aborted) await context.sleep(LINGER_MS);
-    if (!context.signal.aborted || script || this.#result.sent) this.#leave();
+    const waiting = (): boolean => this.#openConnections > 0 || this.#result.received.length < staysFor;
+    while (waiting() && !context.signal.aborted) await context.sleep(LINGER_MS);
+    if (!context.signal.aborted || ((script || this.#result.sent) && !waiting())) this.#leave();
   };
 }

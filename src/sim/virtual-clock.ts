@@ -1,13 +1,15 @@
 import type { Cancel, Clock } from "../base/clock.ts";
 import { Agenda } from "./agenda.ts";
 
-const settle = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
+const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
 /**
  * Time that jumps from one timer to the next, so code takes none and nothing waits. The same seed then gives the same
- * run. It does not wait for real I/O.
+ * run.
  */
 export class VirtualClock implements Clock {
+  /** Real I/O that time is to stand still for. Any other I/O just takes as many steps as it takes. */
+  waitFor: (() => Promise<unknown>) | undefined;
   readonly #agenda = new Agenda();
   #now = 0;
 
@@ -31,13 +33,18 @@ export class VirtualClock implements Clock {
       settled = true;
     };
     work.then(finish, finish);
-    for (await settle(); !settled; await settle()) {
+    for (await this.#settle(); !settled; await this.#settle()) {
       const timer = this.#agenda.next;
       if (!timer || timer.due > limit) throw new Error(`still waiting after ${limitMs} ms of virtual time`);
       this.#now = timer.due;
       this.#agenda.runNext();
     }
     return work;
+  }
+
+  async #settle(): Promise<void> {
+    await nextTurn();
+    if (this.waitFor) await this.waitFor().then(nextTurn);
   }
 
   advance(ms: number): Promise<void> {

@@ -304,6 +304,12 @@ describe("as client", () => {
     expect(waiting.map(({ error }) => error.code)).toEqual(["NO_ANSWER", "NO_ANSWER"]);
   });
 
+  test("a peer that keeps sending does not put off our DISC", async () => {
+    const { say, connection } = await accepted("1120", { version: 0x10 });
+    void connection.close();
+    expect([await say("1320 00 AA"), await say("1320 10 AA")]).toEqual([h`8344 01`, "8144"]);
+  });
+
   test("FRMR from the peer ends the connection with no DISC", async () => {
     const { say, idle, connection } = await accepted();
     expect([await say("1220 1C000000"), await idle(50), await connection.closed]).toEqual([SYMM, [], "FRAME_REJECTED"]);

@@ -2,6 +2,7 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
+import { type AddressInfo, createServer } from "node:net";
 import { join, resolve } from "node:path";
 import { PACKAGE_ROOT } from "../../src/base/version.ts";
 
@@ -19,12 +20,26 @@ export const pythonEnv = {
   PYTHONUNBUFFERED: "1",
 };
 
-export function findProgram(name: string): string {
+function locate(name: string): string | undefined {
   const folders = [...(process.env.PATH ?? "").split(":"), "/usr/sbin"];
-  const found = folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+}
+
+export const hasProgram = (name: string): boolean => locate(name) !== undefined;
+
+export function findProgram(name: string): string {
+  const found = locate(name);
   if (!found)
     throw new Error(`${name} is not installed: .ci/run lists the Debian packages that the interop checks need`);
   return found;
+}
+
+export async function freeTcpPort(): Promise<number> {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), "close");
+  return port;
 }
 
 export async function freeUdpPort(): Promise<number> {

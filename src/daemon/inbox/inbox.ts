@@ -67,6 +67,11 @@ export class Inbox {
     return this.#store.lastSeq;
   }
 
+  /** Resolves once the writes that have begun are over. */
+  get settled(): Promise<unknown> {
+    return this.#work;
+  }
+
   get status(): Status["inbox"] {
     const { path, lastSeq, messages, bytes } = this.#store;
     return { path, seq: lastSeq, messages, bytes, error: this.#error ?? null };

@@ -11,7 +11,7 @@ import {
 import { type HostOptions, ServiceHost } from "../../services/host.ts";
 import { type Registered, register, wellKnownServices } from "../../services/registry.ts";
 import type { Visit } from "../inbox/repeats.ts";
-import { transferService } from "../transfers.ts";
+import { leftAtOnce, transferService } from "../transfers.ts";
 import type { ReaderContext } from "./context.ts";
 
 /** Serves the phones that come to one reader for peer-to-peer, and tells the log and the subscribers about each. */
@@ -38,12 +38,17 @@ export class Peers {
 
   /** Resolves when the link has ended. */
   async serve(dep: DepLink): Promise<void> {
-    const { name, clock } = this.#context;
+    const { name, clock, outbox } = this.#context;
     const visit: Visit = { reader: name, startedAt: clock.now() };
     let reason = "";
     try {
       const remote = tryDecode(() => decodeGeneralBytes(dep.generalBytes));
-      reason = remote instanceof DecodeError ? remote.message : await this.#host(dep, remote, visit).run(dep);
+      if (remote instanceof DecodeError) reason = remote.message;
+      else {
+        const host = this.#host(dep, remote, visit);
+        reason = await host.run(dep);
+        if (!this.link) leftAtOnce(outbox, host.peer);
+      }
     } catch (error) {
       reason = messageOf(error);
       throw error;

@@ -18,8 +18,9 @@ export function nppServer(maxLength: number): Service {
         if (parser.midMessage) context.log.warn("the connection ended in the middle of a message");
       } catch (error) {
         if (!(error instanceof DecodeError)) throw error;
-        // NPP has no error reply. Closing early at least stops a long push that would be thrown away.
         context.log.warn(`ignored a push: ${error.message}`);
+        // NPP has no error reply. Hanging up at least stops a long push that would be thrown away.
+        connection.abort();
       }
     },
   };

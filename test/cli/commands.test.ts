@@ -1,0 +1,227 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { progressBar } from "../../src/cli/progress.ts";
+import { snepServer } from "../../src/index.ts";
+import { decodeMessage, encodeMessage } from "../../src/ndef/index.ts";
+import { liveDaemon } from "../support/live.ts";
+import { textMessage, urlMessage } from "../support/messages.ts";
+import { until } from "../support/processes.ts";
+import { sandbox } from "../support/sandbox.ts";
+
+const URL_HEX = "d1010c55046578616d706c652e6f7267";
+const utf16 = (text: string) => Buffer.from(`\ufeff${text}\r\n`, "utf16le");
+
+test("demo shows three pushes arriving, and says that it is simulated and how to use a real reader", async () => {
+  const { status, stdout } = await sandbox().llcpd(["demo"]).exited;
+  expect(status).toBe(0);
+  expect(stdout).toMatch(
+    /SIMULATED.*#1 .* by snep.*https:.*#2 .* by npp.*#3 .*20030 bytes by snep.*--device \/dev\/serial0/s,
+  );
+});
+
+test("run, tap, listen and status work together", async () => {
+  const box = sandbox();
+  await box.daemon();
+  const listen = box.llcpd(["listen", "--count", "2"]);
+  await listen.waitFor("listening");
+  expect((await box.llcpd(["tap", "https://example.org"]).exited).stdout).toBe(
+    "the simulated phone sent its message by snep\n",
+  );
+  await box.llcpd(["tap", "--phone", "android-2.3", "007", "1e3"]).exited;
+  expect((await listen.exited).stdout).toMatch(
+    /^#1 .* 16 bytes by snep on sim\n {2}url {3}https:\/\/example.org\n#2 .* by npp on sim\n {2}text {2}"007 1e3" \(en\)\n$/,
+  );
+  expect((await box.llcpd(["status"]).exited).stdout).toMatch(
+    /sim \(simulated\) is up: PN532 v1.6 at 921600 baud.*2 messages/s,
+  );
+});
+
+describe("listen", () => {
+  test("text from a phone cannot act on a terminal or forge a log line, and JSON keeps it whole", async () => {
+    const { box, deliver } = await liveDaemon();
+    const nasty = "\x1b]0;x\x07\n\x9b2J\u202e";
+    await deliver(
+      encodeMessage([
+        { recordType: "text", text: nasty },
+        { recordType: "url", url: nasty, id: nasty },
+        { recordType: "mime", mediaType: nasty },
+      ]),
+    );
+    const [human, json] = await Promise.all(
+      [[], ["--json"]].map((flags) => box.llcpd(["listen", "--since", "0", "--count", "1", ...flags]).exited),
+    );
+    expect(human.stdout.split("\n")).toHaveLength(5);
+    expect(JSON.parse(json.stdout).records[0].text).toBe(nasty);
+    expect((human.stdout + json.stdout).replaceAll("\n", "")).toMatch(/^[ -~]+$/);
+
+    const other = sandbox();
+    const daemon = await other.daemon();
+    await other.client.tap({ records: [{ recordType: "mime", mediaType: nasty }] });
+    expect((await daemon.stop()).stderr).toMatch(/^(\d{4}-[ -~]+\n)+$/);
+  });
+
+  test("--cursor carries on where it stopped, with filters", async () => {
+    const { box, deliver } = await liveDaemon();
+    await deliver(urlMessage("a:before"));
+    const args = ["listen", "--json", "--cursor", "place", "--record-type", "url"];
+    const first = box.llcpd(args);
+    await until(() => first.stderr && readdirSync(box.folder).includes("place"));
+    expect(await first.stop("SIGINT")).toMatchObject({ status: 0, stdout: "" });
+    for (const ndef of [urlMessage("a:2"), textMessage("3"), urlMessage("a:4")]) await deliver(ndef);
+    for (const seq of [2, 4])
+      expect(JSON.parse((await box.llcpd([...args, "--count", "1"]).exited).stdout).seq).toBe(seq);
+    box.write("place", "four");
+    expect(await box.llcpd(args).exited).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("one whole number"),
+    });
+  });
+
+  test("--exec passes each event on standard input, never through a shell, and goes on after a failure", async () => {
+    const { box, deliver } = await liveDaemon();
+    for (const text of ["$(touch hacked)", "b"]) await deliver(textMessage(text));
+    const program = "console.log(process.argv[1], JSON.parse(fs.readFileSync(0)).records[0].text); process.exit(3)";
+    const outcome = await box.llcpd([
+      "listen",
+      "--since",
+      "0",
+      "--count",
+      "2",
+      "--exec",
+      process.execPath,
+      "--",
+      "-e",
+      program,
+      "$HOME",
+    ]).exited;
+    expect(outcome).toMatchObject({
+      status: 0,
+      stdout: "$HOME $(touch hacked)\n$HOME b\n",
+      stderr: expect.stringContaining("status 3"),
+    });
+    const missing = await box.llcpd(["listen", "--since", "0", "--cursor", "place", "--exec", "echo hello"]).exited;
+    expect([missing.status, missing.stderr, readFileSync(box.path("place"), "utf8")]).toEqual([
+      1,
+      expect.stringContaining("no such program"),
+      "0\n",
+    ]);
+  });
+});
+
+describe("push", () => {
+  test("takes each form of message", async () => {
+    const { box, sim, hub } = await liveDaemon();
+    const url = { url: "https://example.org" };
+    const forms: [string[], object, string?][] = [
+      [["hello", "world"], { text: "hello world" }],
+      [["--", "-5 degrees"], { text: "-5 degrees" }],
+      [["https://example.org"], url],
+      [["--text", "https://example.org", "--lang", "de"], { text: "https://example.org", lang: "de" }],
+      [[], { text: "piped" }, "piped\n"],
+      [["-"], url, "https://example.org\r\n"],
+      [["--file", box.write("a.png", "PNG")], { mediaType: "image/png", payload: btoa("PNG") }],
+      [["--file", "-", "--type", "a/b"], { mediaType: "a/b", payload: btoa("x\n") }, "x\n"],
+      [["--ndef", URL_HEX], url],
+      [["--ndef", box.write("raw", Buffer.from(URL_HEX, "hex"))], url],
+      [["--ndef", box.write("hex.txt", utf16(URL_HEX))], url],
+      [["--records", box.write("r.json", utf16('[{"recordType":"url","url":"https://example.org"}]'))], url],
+    ];
+    const pushes = [];
+    for (const [args, , input] of forms) {
+      pushes.push(box.llcpd(["push", ...args], { input }));
+      await until(() => hub.status().queued === pushes.length || pushes.at(-1).stderr);
+    }
+    const { received } = await sim.touch("android-7");
+    expect(received.flatMap(({ ndef }) => decodeMessage(ndef))).toMatchObject(forms.map(([, record]) => record));
+    for (const { exited } of pushes)
+      expect(await exited).toEqual({ status: 0, stdout: "delivered by snep on sim\n", stderr: "" });
+  });
+
+  test("says why it failed", async () => {
+    const { box, sim, hub } = await liveDaemon();
+    expect(await box.llcpd(["push", "--timeout", "0.05", "a"]).exited).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("in time"),
+    });
+    const push = box.llcpd(["push", "a"]);
+    await until(() => hub.status().queued);
+    await sim.touch("no-beam");
+    expect(await push.exited).toMatchObject({ status: 1, stderr: expect.stringContaining("this phone has no Beam") });
+  });
+
+  test("--repeat serves every phone until Ctrl-C", async () => {
+    const { box, sim } = await liveDaemon();
+    const push = box.llcpd(["push", "--repeat", "a"]);
+    for (const phone of ["android-7", "android-2.3"] as const) await sim.touch(phone, { staysFor: 1 });
+    await push.waitFor("npp");
+    expect(await push.stop("SIGINT")).toMatchObject({
+      status: 0,
+      stdout: "delivered by snep on sim\ndelivered by npp on sim\n",
+    });
+  });
+
+  test("the bar is drawn on a terminal only", () => {
+    const drawn = (isTTY: boolean) => {
+      const written: string[] = [];
+      progressBar({ isTTY, write: (text: string) => written.push(text) }).update({ bytes: 50, total: 100 });
+      return written;
+    };
+    expect([drawn(true), drawn(false)]).toEqual([[expect.stringMatching(/\[#{15} {15}\] 50%/)], []]);
+  });
+});
+
+test("get prints the response", async () => {
+  const { box, sim, hub } = await liveDaemon();
+  const get = box.llcpd(["get", "--service", "clock", "time?"]);
+  await until(() => hub.status().queued);
+  await sim.touch("android-7", { services: [snepServer({ name: "clock", get: () => textMessage("noon") })] });
+  expect(await get.exited).toMatchObject({ status: 0, stdout: 'text  "noon" (en)\n' });
+});
+
+describe("decode", () => {
+  test.each([
+    ["hex", [URL_HEX]],
+    ["spaced hex", URL_HEX.toUpperCase().match(/../g)],
+    ["base64", ["0QEMVQRleGFtcGxlLm9yZw=="]],
+    ["raw bytes on standard input", [], Buffer.from(URL_HEX, "hex")],
+    ["a C array saved by Notepad", ["-"], utf16(URL_HEX.replace(/../g, "0x$&,\r\n"))],
+  ])("reads %s", async (_name, args, input) => {
+    const { stdout } = await sandbox().llcpd(["decode", ...args], { input }).exited;
+    expect(stdout).toBe("an NDEF message of 16 bytes with 1 record\n  url   https://example.org\n");
+  });
+
+  test.each([
+    ["D1010C5402656E48656C6C6F20576F726C64", "data at offset 16 follows the end of the message"],
+    ["d10", "odd number of digits"],
+    ["missing.ndef", "missing.ndef: no such file"],
+  ])("explains what is wrong with %s", async (argument, problem) => {
+    expect(await sandbox().llcpd(["decode", argument]).exited).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining(problem),
+    });
+  });
+});
+
+test("config prints what is in effect, with secrets hidden", async () => {
+  const box = sandbox();
+  const file =
+    '[mqtt]\nurl = "mqtt://me:s3cret@host"\npassword = "s3cret"\n[[service]]\nuse = "handover"\noptions.wifi = { ssid = "net", key = "s3cret" }';
+  const { stdout } = await box.llcpd(["config", "--config", box.write("c.toml", file), "--role", "target"]).exited;
+  expect(stdout).toMatch(/role = "target".*mqtt:\/\/me:\(hidden\)@host.*ssid = "net"/s);
+  expect(stdout).not.toContain("s3cret");
+});
+
+test.each([
+  [[], "Name a command"],
+  [["lisen"], "Did you mean listen?"],
+  [["run", "--devise", "sim"], "Unknown argument: devise"],
+  [["listen", "--since", "soon"], "--since takes a number"],
+  [["push", "a", "--url", "b"], "Give one message"],
+  [["status", "--socket", "a", "--socket", "b"], "--socket is given twice"],
+])("llcpd %j is a usage error", async (args, message) => {
+  expect(await sandbox().llcpd(args).exited).toMatchObject({
+    status: 2,
+    stdout: "",
+    stderr: expect.stringContaining(message),
+  });
+});

@@ -1,0 +1,120 @@
+import { chmodSync, mkdirSync, symlinkSync } from "node:fs";
+import { dirname } from "node:path";
+import { describe, expect, test } from "vitest";
+import { checkHost, listPorts } from "../../src/cli/doctor/host.ts";
+import { until } from "../support/processes.ts";
+import { ptyReader } from "../support/pty-reader.ts";
+import { sandbox } from "../support/sandbox.ts";
+
+describe("on a mock of a Pi's files", () => {
+  /** A value that starts with "->" is a symbolic link. */
+  function machine(files: Record<string, string>) {
+    const box = sandbox();
+    for (const [name, content] of Object.entries({ "dev/ttyAMA0": "", "dev/serial0": "->ttyAMA0", ...files })) {
+      mkdirSync(dirname(box.path(name)), { recursive: true });
+      if (content.startsWith("->")) symlinkSync(content.slice(2), box.path(name));
+      else box.write(name, content);
+    }
+    return box;
+  }
+  const trouble = (root: string, path = "/dev/serial0") =>
+    [...checkHost(path, root)].filter(({ level }) => level !== "ok");
+  const finding = (level: string, text: string, fix: string) => [
+    { level, text: expect.stringContaining(text), fix: expect.arrayContaining([expect.stringContaining(fix)]) },
+  ];
+  const MODEL = "proc/device-tree/model";
+
+  test("lists the ports, and finds nothing wrong with a good set-up", () => {
+    const { folder } = machine({ "dev/ttyUSB0": "", "dev/tty1": "", "proc/cmdline": "console=tty1 quiet" });
+    expect([listPorts(folder).text, trouble(folder)]).toEqual([
+      "serial ports: /dev/serial0 -> /dev/ttyAMA0, /dev/ttyAMA0, /dev/ttyUSB0",
+      [],
+    ]);
+  });
+
+  test.each([
+    ["a port that is not enabled", { "dev/serial0": "->none" }, finding("fail", "does not exist", "raspi-config")],
+    [
+      "the same on a Pi 5",
+      { "dev/serial0": "->none", [MODEL]: "Raspberry Pi 5" },
+      finding("fail", "does not exist", "uart0-pi5"),
+    ],
+    [
+      "a serial console",
+      { "proc/cmdline": "console=serial0,115200 console=tty1" },
+      finding("fail", "serial console", "login shell"),
+    ],
+    [
+      "a login",
+      { "proc/7/fd/0": "->/dev/ttyAMA0", "proc/7/cmdline": "/sbin/agetty\0-L" },
+      finding("fail", "process 7", "serial-getty@ttyAMA0"),
+    ],
+    [
+      "llcpd itself",
+      { "proc/7/fd/20": "->/dev/ttyAMA0", "proc/7/cmdline": "node\0/usr/bin/llcpd" },
+      finding("fail", "llcpd", "systemctl stop"),
+    ],
+    [
+      "the mini UART",
+      { "dev/serial0": "->ttyS0", "dev/ttyS0": "", [MODEL]: "Raspberry Pi 4\0" },
+      finding("note", "mini UART", "disable-bt"),
+    ],
+    [
+      "the debug header",
+      { "dev/serial0": "->ttyAMA10", "dev/ttyAMA10": "", [MODEL]: "Raspberry Pi 5" },
+      finding("fail", "debug header", "uart0-pi5"),
+    ],
+    [
+      "a slow adapter",
+      { "dev/serial0": "->ttyUSB0", "dev/ttyUSB0": "", "sys/bus/usb-serial/devices/ttyUSB0/latency_timer": "16\n" },
+      finding("note", "16 ms", "echo 1"),
+    ],
+  ])("finds %s, and gives its fix", (_name, files, expected) =>
+    expect(trouble(machine(files).folder)).toEqual(expected),
+  );
+
+  test("names the group that may open the port", () => {
+    const box = machine({ "etc/group": `root:x:77777:\nuucp:x:${process.getgid()}:\n` });
+    chmodSync(box.folder, 0o755);
+    chmodSync(box.path("dev/ttyAMA0"), 0o060);
+    // Root may open anything, so the check runs as a user who owns the file and is shut out by its mode.
+    const script = `const { checkHost } = await import("${process.cwd()}/dist/cli/doctor/host.js");
+      if (process.getuid() === 0) { fs.chownSync("dev/ttyAMA0", 65534, process.getgid()); process.setuid(65534); }
+      console.log(JSON.stringify([...checkHost("/dev/serial0", process.cwd())][0]));`;
+    const { exited } = box.start(process.execPath, [
+      "--input-type=module",
+      "-e",
+      `import fs from "node:fs"; ${script}`,
+    ]);
+    return expect(exited.then(({ stdout }) => [JSON.parse(stdout)])).resolves.toEqual(
+      finding("fail", "may not open", "usermod -aG uucp"),
+    );
+  });
+});
+
+describe("on a pseudo-terminal", () => {
+  test("finds a chip that was left at 921600, tests each rate, reports a phone, and restores 115200", async () => {
+    const { path, sim, touch } = await ptyReader();
+    sim.chip.state.uart.baudRate = 921600;
+    sim.cable.faults = { noise: 1, aboveBaudRate: 460800 };
+    const doctor = sandbox().llcpd(["doctor", "--device", path, "--tap"]);
+    await doctor.waitFor("hold a phone");
+    void touch("android-4.0", { staysFor: 1 });
+    const { status, stdout } = await doctor.exited;
+    expect(stdout).toMatch(
+      /found a PN532 v1.6 at 921600.*passes at 115200.*passes at 460800.*fails at 921600.*LLCP 1.0, MIU 128.*WKS 0001.*serves SNEP, NPP\n$/s,
+    );
+    expect(status).toBe(0);
+    await until(() => sim.chip.state.uart.baudRate === 115200);
+  });
+
+  test("gives the wiring checklist when nothing answers", async () => {
+    const { path, sim } = await ptyReader();
+    sim.chip.powerOff();
+    const outcome = await sandbox().llcpd(["doctor", "--device", path]).exited;
+    expect(outcome).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/FAIL {2}no PN532 answers.*mode switches.*Cross the wires/s),
+    });
+  });
+});
