@@ -131,9 +131,7 @@ const after = await usage();
 const { counters } = hub.status();
 done.abort();
 await subscriber;
-const stopped = stop();
-await clock.advance(2000);
-await stopped;
+await clock.run(hub.stop()).then(stop);
 rmSync(folder, { recursive: true });
 
 for (const [number, told] of acknowledged.entries())

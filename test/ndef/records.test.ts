@@ -138,6 +138,18 @@ describe("encoding", () => {
     }
   });
 
+  // ndeflib reverses only the first three groups, as Microsoft's GUIDs do, so it is no witness here.
+  test("a 128-bit Bluetooth UUID is little-endian as a whole", () => {
+    const value = { address: "01:02:03:04:05:06", serviceClasses: ["00112233-4455-4677-8899-aabbccddeeff"] };
+    const [decoded] = decodeMessage(
+      encodeMessage([{ recordType: "mime", mediaType: "application/vnd.bluetooth.ep.oob", value }]),
+    );
+    expect(decoded).toMatchObject({
+      value,
+      payload: hex("1A00 060504030201 11 07 FFEEDDCCBBAA9988 7746554433221100").toString("base64"),
+    });
+  });
+
   test("nests local types in an external record, as TNF 1", () => {
     const ndef = encodeMessage([{ recordType: "a.org:b", records: [{ recordType: "act", payload: "AA==" }] }]);
     expect(decodeMessage(ndef)[0]?.records).toEqual([

@@ -98,14 +98,9 @@ export const knownRecords = {
         address: mac,
         name: word,
         deviceClass: upTo(2 ** 22 - 1).map((bits) => bits << 2),
-        serviceClasses: fc.subarray(
-          [
-            "0000110b-0000-1000-8000-00805f9b34fb",
-            "0102110b-0000-1000-8000-00805f9b34fb",
-            "12345678-9abc-4ef0-9234-56789abcdef0",
-          ],
-          { minLength: 1 },
-        ),
+        serviceClasses: fc.subarray(["0000110b-0000-1000-8000-00805f9b34fb", "0102110b-0000-1000-8000-00805f9b34fb"], {
+          minLength: 1,
+        }),
         hash192: key,
         randomizer192: key,
         hash256: key,
@@ -150,7 +145,7 @@ export const knownRecords = {
   "Android application": all({ recordType: fc.constant("android.com:pkg"), value: all({ package: fc.domain() }) }),
   "absolute URL": all({
     recordType: fc.constant("absolute-url"),
-    url: fc.constantFrom("https://example.org/a", "urn:x:y"),
+    url: fc.constantFrom("https://example.org/a", "ftp://example.org/b"),
   }),
   raw: all({
     recordType: fc.constantFrom("unknown", "example.org:thing", "Xyz", "mime"),

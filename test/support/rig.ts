@@ -46,7 +46,8 @@ export async function rig({ seed = 1, services, sim: given, devices = [], ...set
     messages,
     changes,
     touch: (...args: Parameters<Simulator["touch"]>) => clock.run(sim.touch(...args), Infinity),
-    stop: () => clock.run(stop()),
+    // The readers stop in virtual time, and any files close in real time.
+    stop: () => clock.run(hub.stop()).then(stop),
   };
 }
 

@@ -10,6 +10,8 @@ import sys
 sys.path.insert(0, os.path.join(os.environ["NDEFLIB"], "src"))
 import ndef  # noqa: E402
 
+ndef.Record.register_type(ndef.HandoverCarrierRecord)
+
 ACTIONS = {"do": "exec", "save": "save", "edit": "edit"}
 ROLES = {"peripheral": "Peripheral", "central": "Central",
          "peripheral-preferred": "Peripheral/Central", "central-preferred": "Central/Peripheral"}
@@ -145,7 +147,7 @@ def read(record):
         } for each in credentials]}}
     if record.type == "urn:nfc:ext:android.com:pkg":
         return {"value": {"package": record.data.decode()}}
-    if record.type.startswith(("https:", "urn:x:")):
+    if record.type.startswith(("https:", "ftp:")):
         return {"url": record.type}
     return {"id": record.name, "payload": b64(record.data)}
 
