@@ -1,5 +1,5 @@
 import { bytes } from "./bytes.ts";
-import { LlcpdError } from "./errors.ts";
+import { DecodeError, LlcpdError } from "./errors.ts";
 
 /** In kbit/s. The index of a rate is its code, in NFC-DEP and in the PN532 alike. */
 export const BIT_RATES = [106, 212, 424] as const;
@@ -14,24 +14,46 @@ export interface Mode {
 /** `timeout`: nothing came. `damaged`: something came, but not whole. `lost`: the initiator's field is gone. */
 export class RadioError extends LlcpdError<"timeout" | "damaged" | "lost"> {}
 
+/** What SEL_RES says that a type A target speaks. */
+export const SelRes = { mifareClassic: 0x08, isoDep: 0x20, nfcDep: 0x40 } as const;
+export const ANY_SYSTEM_CODE: Buffer = bytes(0xff, 0xff);
+/** A type A ID that starts with this is made up anew each time. */
+export const RANDOM_NFCID1 = 0x08;
+
 export interface TargetA {
+  readonly technology: "A";
+  /** High byte first. */
   readonly sensRes: Buffer;
   readonly selRes: number;
   readonly nfcid1: Buffer;
 }
 
+export interface TargetF {
+  readonly technology: "F";
+  readonly rate: 212 | 424;
+  readonly nfcid2: Buffer;
+}
+
 /** What a listening radio answers to polls with. */
 export interface Identity {
-  /** Four bytes, starting with 08 to say that they are random. */
+  /** Four bytes, and random. */
   readonly nfcid1: Buffer;
   /** Eight bytes, starting with 01 FE to offer NFC-DEP. */
   readonly nfcid2: Buffer;
+  readonly passiveOnly?: boolean;
+  /** Makes it an ISO-DEP card as well, or `only` that. */
+  readonly card?: {
+    readonly selRes: number;
+    readonly systemCode: Buffer;
+    readonly only?: boolean;
+    readonly typeAOnly?: boolean;
+  };
 }
 
 export interface Activation {
   readonly mode: Mode;
-  /** The initiator's first command. */
-  readonly command: Buffer;
+  /** The initiator's first command, or "iso-dep" if it has activated us as a card. */
+  readonly command: Buffer | "iso-dep";
 }
 
 /**
@@ -40,20 +62,27 @@ export interface Activation {
  */
 export interface Radio {
   pollA(): Promise<TargetA | undefined>;
-  /** Resolves to the NFCID2 of whoever answers. */
-  pollF(rate: 212 | 424): Promise<Buffer | undefined>;
+  pollF(rate: 212 | 424): Promise<TargetF | undefined>;
   /** Active mode has no poll: this sends ATR_REQ and resolves to the ATR_RES. */
   pollActive(rate: BitRate, nfcid3: Buffer, generalBytes: Buffer): Promise<Buffer | undefined>;
   transceive(command: Buffer, timeoutMs: number): Promise<Buffer>;
   fieldOff(): Promise<void>;
 
-  listen(identity: Identity, timeoutMs: number, passiveOnly: boolean): Promise<Activation | undefined>;
+  listen(identity: Identity, timeoutMs: number): Promise<Activation | undefined>;
   /** Tells a listening radio that activation is over and data exchange begins. */
   beginExchange(): Promise<void>;
   receive(timeoutMs: number): Promise<Buffer>;
   respond(response: Buffer): Promise<void>;
 
   setRates(rates: { readonly send?: BitRate; readonly receive?: BitRate }): Promise<void>;
+}
+
+/** Resolves to undefined where there is trouble on the air, or a frame makes no sense. */
+export function orNothing<T>(work: Promise<T>): Promise<T | undefined> {
+  return work.catch((error: unknown) => {
+    if (error instanceof RadioError || error instanceof DecodeError) return undefined;
+    throw error;
+  });
 }
 
 /** Goes before LEN at 106 kbit/s only. */

@@ -71,6 +71,7 @@ export const daemonOptions = {
   role: text("auto, initiator or target"),
   baud: text("auto, or a rate such as 115200"),
   service: { ...text("A built-in service, a module or a package to add. Can be repeated"), array: true },
+  "emulate-tag": flag("Also appear as a writable tag, for phones without Beam"),
   "log-level": text("error, warn, info or debug"),
   trace: text("Record the serial traffic to this file"),
 } as const;

@@ -48,6 +48,10 @@ export function describeEvent({ type, data }: ClientEvent): string[] {
       return [`link ${data.state} on ${data.reader}: ${data.reason ?? describeLink(data)}`];
     case "reader":
       return [`reader ${describeReader(data)}`];
+    case "tag":
+      return [
+        `tag ${data.serialNumber} (${data.technology}) ${data.state} on ${data.reader}: ${data.error?.message ?? data.content}`,
+      ];
     case "gap":
       return [`messages ${data.from} to ${data.to} are no longer stored`];
     case "connected":

@@ -1,5 +1,14 @@
 export { LlcpdError } from "../base/errors.ts";
-export type { Delivery, GapEvent, LinkEvent, MessageEvent, Progress, ReaderEvent, Status } from "../ipc/protocol.ts";
+export type {
+  Delivery,
+  GapEvent,
+  LinkEvent,
+  MessageEvent,
+  Progress,
+  ReaderEvent,
+  Status,
+  TagEvent,
+} from "../ipc/protocol.ts";
 export type { NdefRecord, RecordInit } from "../ndef/record.ts";
 export { Client, type ClientOptions, type Message } from "./client.ts";
 export type { ClientEvent, SubscribeOptions } from "./events.ts";

@@ -35,6 +35,7 @@ export function newCounters(): Counters {
   return {
     links: 0,
     failedActivations: 0,
+    tags: 0,
     messages: 0,
     repeats: 0,
     storeFailures: 0,
@@ -65,6 +66,7 @@ export class Hub extends EventEmitter<HubEvents> {
     this.inbox = parts.inbox;
     this.#outbox = new Outbox(parts.clock);
     this.#taps = new Taps(parts.devices);
+    this.on("change", (_name, event) => "technology" in event && this.#taps.noteTag(event));
     this.#startedAt = parts.clock.now();
     const { signal } = this.#stopping;
     setMaxListeners(0, signal);
@@ -114,12 +116,15 @@ export class Hub extends EventEmitter<HubEvents> {
   async push(params: unknown, options: RequestOptions = {}): Promise<Delivery> {
     const { config, counters, log } = this.#parts;
     const { message, timeoutMs, repeat, ...rest } = checkParams(pushParams, params);
-    if (rest.target === "tag") throw new ParamsError(["target"], "this version cannot write tags");
+    const readsTags = config.tags && config.role !== "target";
+    if (rest.target === "tag" && !readsTags)
+      throw new ParamsError(["target"], 'tags need tags = true and a role other than "target"');
+    if (rest.target === "tag" && rest.service) throw new ParamsError(["service"], "a tag has no services");
     const ndef = messageBytes(message, config.maxMessageBytes);
-    const delivered = ({ via, reader }: Delivery): Delivery => {
+    const delivered = (delivery: Delivery): Delivery => {
       counters.pushes++;
-      log.info(`${reader}: pushed ${count(ndef.length, "byte")} by ${via}`);
-      return { via, reader };
+      log.info(`${delivery.reader}: pushed ${count(ndef.length, "byte")} by ${delivery.via}`);
+      return delivery;
     };
     const onEach = (delivery: Delivery): void => {
       const told = delivered(delivery);
@@ -157,6 +162,8 @@ export class Hub extends EventEmitter<HubEvents> {
     onEach?: (result: Transferred) => void,
   ): Promise<Transferred> {
     if (this.#stopping.signal.aborted) throw new LlcpdError("STOPPED", "the daemon is stopping");
-    return this.#outbox.submit({ ...request, onProgress }, { signal, timeoutMs, onEach });
+    // A phone without Beam can still read the emulated tag, and one with Beam can take what the tag cannot hold.
+    const waitsOut = this.#parts.config.emulateTag ? ["NO_BEAM", "NEEDS_BEAM"] : [];
+    return this.#outbox.submit({ ...request, onProgress }, { signal, timeoutMs, onEach, waitsOut });
   }
 }

@@ -4,15 +4,12 @@ import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 
 export const MAX_QUEUED = 32;
 
-/** Errors that mean "it left too early": the job keeps its place and is tried again at the next touch. */
-const CUT_OFF: ReadonlySet<string | undefined> = new Set(["LINK_LOST", "TAG_LOST"]);
-
 export interface JobOptions<Result> {
   readonly signal: AbortSignal;
   readonly timeoutMs?: number;
   /** Keeps the job for every visitor. It is called with each result, and the job ends only with an error. */
   readonly onEach?: (result: Result) => void;
-  /** Errors that leave it waiting for another visitor, besides being cut off. */
+  /** Errors that leave it in its place for the next visitor, as a lost link always does. */
   readonly waitsOut?: readonly string[];
 }
 
@@ -98,10 +95,15 @@ export class Outbox<Request, Result> {
       },
       fail: (error) => {
         const code = codeOf(error);
-        if (job.onEach || CUT_OFF.has(code) || job.waitsOut?.includes(code ?? "")) release(error);
+        if (job.onEach || code === "LINK_LOST" || job.waitsOut?.includes(code ?? "")) release(error);
         else this.#end(job, error instanceof Error ? error : new Error(messageOf(error)));
       },
     };
+  }
+
+  /** The first request that suits and is free. */
+  peek(suits: (request: Request) => boolean): Request | undefined {
+    return [...this.#jobs].find(({ running, request }) => !running && suits(request))?.request;
   }
 
   /** Calls `watcher` whenever a job may have become free, until `signal` aborts. */

@@ -49,11 +49,14 @@ export const pushParams = z.strictObject({
   timeoutMs,
   service,
   repeat: z.boolean().default(false),
+  overwrite: z.boolean().default(true),
+  ignoreRead: z.boolean().default(true),
 });
 export const getParams = z.strictObject({ message, service, maxLength: z.int().min(0).optional(), timeoutMs });
 export const tapParams = z.strictObject({
   message: z.unknown().optional(),
   phone: z.string().optional(),
+  tag: z.string().optional(),
   reader: z.string().optional(),
 });
 

@@ -7,7 +7,7 @@ import { snepGet, snepPut } from "../services/snep/client.ts";
 import { SNEP_SAP } from "../services/snep/message.ts";
 import type { Outbox } from "./outbox.ts";
 
-export interface Transfer extends Pick<PushParams, "service"> {
+export interface Transfer extends Pick<PushParams, "service" | "overwrite" | "ignoreRead"> {
   readonly kind: "push" | "get";
   readonly target: NonNullable<PushParams["target"]>;
   readonly ndef: Buffer;
@@ -85,13 +85,12 @@ async function beamTo(
 }
 
 /** From LLCP 1.1 on, WKS can be believed. It is all there is to go by when a phone with Beam off just ends the link. */
-function listsNoSnep({ version, wks }: Peer): boolean {
+export function listsNoSnep({ version, wks }: Peer): boolean {
   return version !== "1.0" && !(wks & (1 << SNEP_SAP));
 }
 
-/** For a peer that left before the link came up, as a Pixel 3 does. */
-export function leftAtOnce(outbox: Transfers, peer: Peer): void {
-  if (!listsNoSnep(peer)) return;
+/** For a phone without Beam that left before the link came up, as a Pixel 3 does. */
+export function turnAway(outbox: Transfers, peer: Peer): void {
   const take = (): ReturnType<Transfers["take"]> =>
     outbox.take(peer, (request) => forPeer(request) && !request.service);
   for (let attempt = take(); attempt; attempt = take()) attempt.fail(new NoBeamError());

@@ -1,7 +1,16 @@
 import { bytes, hex, startsWith } from "../base/bytes.ts";
 import type { Clock } from "../base/clock.ts";
 import { DecodeError } from "../base/errors.ts";
-import { type BitRate, type Mode, type Radio, RadioError } from "../base/radio.ts";
+import {
+  type BitRate,
+  type Mode,
+  orNothing,
+  type Radio,
+  RadioError,
+  SelRes,
+  type TargetA,
+  type TargetF,
+} from "../base/radio.ts";
 import { randomBytes } from "../base/random.ts";
 import { DepError, type DepLink, type DepOptions, joinChain, sendChain } from "./link.ts";
 import {
@@ -17,8 +26,6 @@ import {
   responseWaitingTimeMs,
 } from "./pdu.ts";
 
-/** SEL_RES: the target speaks NFC-DEP. */
-const SEL_RES_DEP = 0x40;
 const NFCID2_DEP = hex("01 FE");
 const ATR_TIMEOUT_MS = 400;
 const PSL_TIMEOUT_MS = 200;
@@ -32,41 +39,46 @@ export interface InitiatorOptions extends DepOptions {
   readonly rate: BitRate;
 }
 
-/** Polls once in `mode`, and activates the target that answers. Leaves the field on either way. */
-export async function activateAsInitiator(mode: Mode, options: InitiatorOptions): Promise<DepLink | undefined> {
-  const { radio, clock, lr } = options;
-  try {
-    const atr = await attribute(mode, options);
-    if (atr?.type !== "ATR") return undefined;
-    const rate = Math.max(options.rate, mode.rate) as BitRate;
-    // In active mode the chip wrote ATR_REQ, so only PSL can tell the target our frame size.
-    if (rate !== mode.rate || mode.active) {
-      const psl = { type: "PSL", did: 0, dsi: rate, dri: rate, fsl: Math.min(lr, atr.lr) } as const;
-      if ((await ask(radio, psl, PSL_TIMEOUT_MS)).type !== "PSL") return undefined;
-      await radio.setRates({ send: rate, receive: rate });
-    }
-    return new Initiator(radio, clock, { rate, active: mode.active }, { ...atr, lr: Math.min(lr, atr.lr) });
-  } catch (error) {
-    if (error instanceof RadioError || error instanceof DecodeError) return undefined;
-    throw error;
-  }
+export function offersDep(target: TargetA | TargetF): boolean {
+  return target.technology === "A" ? (target.selRes & SelRes.nfcDep) !== 0 : startsWith(target.nfcid2, NFCID2_DEP);
 }
 
-async function attribute(mode: Mode, { radio, random, generalBytes, lr }: DepOptions): Promise<Response | undefined> {
-  let nfcid3 = randomBytes(random, 10);
-  if (mode.active) {
-    const response = await radio.pollActive(mode.rate, nfcid3, generalBytes);
-    return response && decodeResponse(response);
+/** Polls once in `mode`, and activates the target that answers. Leaves the field on either way. */
+export async function activateAsInitiator(
+  { rate, active }: Mode,
+  options: InitiatorOptions,
+): Promise<DepLink | undefined> {
+  const { radio, random, generalBytes } = options;
+  if (!active) {
+    const target = await orNothing<TargetA | TargetF | undefined>(rate === 106 ? radio.pollA() : radio.pollF(rate));
+    return target && offersDep(target) ? activateTarget(target, options) : undefined;
   }
-  if (mode.rate === 106) {
-    const target = await radio.pollA();
-    if (!target || !(target.selRes & SEL_RES_DEP)) return undefined;
-  } else {
-    const nfcid2 = await radio.pollF(mode.rate);
-    if (!nfcid2 || !startsWith(nfcid2, NFCID2_DEP)) return undefined;
-    nfcid3 = bytes(nfcid2, 0, 0);
+  const answered = radio.pollActive(rate, randomBytes(random, 10), generalBytes);
+  return orNothing(
+    answered.then((response) => response && selectParameters(decodeResponse(response), { rate, active }, options)),
+  );
+}
+
+/** Activates a passive target that has just answered a poll. */
+export function activateTarget(target: TargetA | TargetF, options: InitiatorOptions): Promise<DepLink | undefined> {
+  const { radio, random, generalBytes, lr } = options;
+  const [rate, nfcid3] =
+    target.technology === "A" ? [106 as const, randomBytes(random, 10)] : [target.rate, bytes(target.nfcid2, 0, 0)];
+  const answered = ask(radio, { type: "ATR", nfcid3, did: 0, lr, generalBytes }, ATR_TIMEOUT_MS);
+  return orNothing(answered.then((response) => selectParameters(response, { rate, active: false }, options)));
+}
+
+async function selectParameters(atr: Response, mode: Mode, options: InitiatorOptions): Promise<DepLink | undefined> {
+  if (atr.type !== "ATR") return undefined;
+  const { radio, clock } = options;
+  const [rate, lr] = [Math.max(options.rate, mode.rate) as BitRate, Math.min(options.lr, atr.lr)];
+  // In active mode the chip wrote ATR_REQ, so only PSL can tell the target our frame size.
+  if (rate !== mode.rate || mode.active) {
+    if ((await ask(radio, { type: "PSL", did: 0, dsi: rate, dri: rate, fsl: lr }, PSL_TIMEOUT_MS)).type !== "PSL")
+      return undefined;
+    await radio.setRates({ send: rate, receive: rate });
   }
-  return ask(radio, { type: "ATR", nfcid3, did: 0, lr, generalBytes }, ATR_TIMEOUT_MS);
+  return new Initiator(radio, clock, { rate, active: mode.active }, { ...atr, lr });
 }
 
 async function ask(radio: Radio, request: Request, timeoutMs: number): Promise<Response> {

@@ -1,7 +1,15 @@
 import { bytes } from "../base/bytes.ts";
 import type { Clock } from "../base/clock.ts";
-import { DecodeError } from "../base/errors.ts";
-import { type Identity, type Mode, type Radio, RadioError } from "../base/radio.ts";
+import { DecodeError, tryDecode } from "../base/errors.ts";
+import {
+  type Activation,
+  type Identity,
+  type Mode,
+  orNothing,
+  RANDOM_NFCID1,
+  type Radio,
+  RadioError,
+} from "../base/radio.ts";
 import { type Random, randomBytes } from "../base/random.ts";
 import { DepError, type DepLink, type DepOptions, joinChain, sendChain } from "./link.ts";
 import {
@@ -24,30 +32,30 @@ const RELEASE_WAIT_MS = 100;
 export interface TargetOptions extends DepOptions {
   /** Our waiting time exponent, 0 to 14. */
   readonly wt: number;
-  readonly passiveOnly: boolean;
 }
 
 export function randomIdentity(random: Random): Identity {
-  return { nfcid1: bytes(0x08, randomBytes(random, 3)), nfcid2: bytes(0x01, 0xfe, randomBytes(random, 6)) };
+  return { nfcid1: bytes(RANDOM_NFCID1, randomBytes(random, 3)), nfcid2: bytes(0x01, 0xfe, randomBytes(random, 6)) };
 }
 
 /** Listens for up to `timeoutMs`, and answers the ATR_REQ of an initiator that comes. */
 export async function activateAsTarget(timeoutMs: number, options: TargetOptions): Promise<DepLink | undefined> {
-  const { radio, lr, wt, generalBytes } = options;
   const identity = randomIdentity(options.random);
-  try {
-    const activation = await radio.listen(identity, timeoutMs, options.passiveOnly);
-    if (!activation) return undefined;
-    const atr = decodeRequest(activation.command);
-    if (atr.type !== "ATR") return undefined;
-    const nfcid3 = bytes(identity.nfcid2, 0, 0);
-    const response = { type: "ATR", nfcid3, did: atr.did, lr, wt, generalBytes } as const;
-    await radio.respond(encodeResponse(response));
-    return new Target(options, activation.mode, atr, response);
-  } catch (error) {
-    if (error instanceof RadioError || error instanceof DecodeError) return undefined;
-    throw error;
-  }
+  const activation = await orNothing(options.radio.listen(identity, timeoutMs));
+  return activation && answerActivation(activation, identity, options);
+}
+
+/** Resolves to undefined if the initiator's first command is not an ATR_REQ. */
+export async function answerActivation(
+  { mode, command }: Activation,
+  identity: Identity,
+  options: TargetOptions,
+): Promise<DepLink | undefined> {
+  const { radio, lr, wt, generalBytes } = options;
+  const atr = command === "iso-dep" ? undefined : tryDecode(() => decodeRequest(command));
+  if (atr instanceof DecodeError || atr?.type !== "ATR") return undefined;
+  const response = { type: "ATR", nfcid3: bytes(identity.nfcid2, 0, 0), did: atr.did, lr, wt, generalBytes } as const;
+  return orNothing(radio.respond(encodeResponse(response)).then(() => new Target(options, mode, atr, response)));
 }
 
 class Target implements DepLink {

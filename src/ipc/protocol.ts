@@ -13,6 +13,27 @@ export interface MessageEvent {
   /** The message exactly as received, in base64. */
   readonly ndef: string;
   readonly records: readonly NdefRecord[];
+  /** With `via: "tag"`: which kind, how long the read took, and how many tries. */
+  readonly tag?: TagInfo & { readonly readMs: number; readonly attempts: number };
+}
+
+export interface TagInfo {
+  readonly technology: "type2" | "type3" | "type4a" | "type4b" | "mifare-classic" | "unknown";
+  /** In hex, for type A tags. */
+  readonly atqa?: string;
+  readonly sak?: string;
+}
+
+export interface TagEvent extends TagInfo {
+  readonly time: string;
+  readonly state: "arrived" | "removed";
+  readonly reader: string;
+  readonly serialNumber: string;
+  /** What it held on arrival. "none" is a tag that is not for NDEF; "ignored" one that a push was waiting for. */
+  readonly content: "message" | "empty" | "none" | "unreadable" | "ignored";
+  readonly capacity?: number;
+  readonly writable?: boolean;
+  readonly error?: { readonly code: string; readonly message: string };
 }
 
 export interface LinkInfo {
@@ -55,6 +76,8 @@ export interface Progress {
 export interface Delivery {
   readonly via: string;
   readonly reader: string;
+  /** Of the tag that was written. */
+  readonly serialNumber?: string;
 }
 
 /** What subscribers are told, by the name of the notification. */
@@ -62,6 +85,7 @@ export interface Notifications {
   message: MessageEvent;
   link: LinkEvent;
   reader: ReaderEvent;
+  tag: TagEvent;
   gap: GapEvent;
 }
 
@@ -98,6 +122,10 @@ export interface PushParams {
   readonly service?: string;
   /** Offer it to every phone, until it is cancelled or times out. */
   readonly repeat?: boolean;
+  /** With false, a tag that holds records is left alone. */
+  readonly overwrite?: boolean;
+  /** With false, what a tag held is delivered before it is written. */
+  readonly ignoreRead?: boolean;
 }
 
 export interface GetParams {
@@ -118,6 +146,8 @@ export interface TapParams {
   /** Without one, the phone only receives. */
   readonly message?: MessageParam;
   readonly phone?: string;
+  /** A kind of tag to tap in place of a phone. It holds the message. */
+  readonly tag?: string;
   readonly reader?: string;
 }
 
@@ -152,6 +182,7 @@ export interface Counters {
   links: number;
   /** A peer answered, but no link came of it. */
   failedActivations: number;
+  tags: number;
   messages: number;
   repeats: number;
   storeFailures: number;

@@ -12,13 +12,16 @@ export const Command = {
   SAMConfiguration: 0x14,
   PowerDown: 0x16,
   RFConfiguration: 0x32,
+  InDataExchange: 0x40,
   InCommunicateThru: 0x42,
   InDeselect: 0x44,
   InJumpForPSL: 0x46,
   InListPassiveTarget: 0x4a,
   InRelease: 0x52,
+  TgGetData: 0x86,
   TgGetInitiatorCommand: 0x88,
   TgInitAsTarget: 0x8c,
+  TgSetData: 0x8e,
   TgResponseToInitiator: 0x90,
 } as const;
 
@@ -58,10 +61,22 @@ export const Bits = {
   crypto1On: 0x08,
   /** BitFraming: how many bits of the last byte are sent; 0 is all. */
   txLastBits: 0x07,
+  /** The mode in TgInitAsTarget's reply. */
+  activatedAsCard: 0x08,
+  activatedForDep: 0x04,
 } as const;
 
 /** The low bits of TxMode and RxMode, and of TgInitAsTarget's reply mode. */
 export const Framing = { typeA: 0, active: 1, felica: 2, typeB: 3 } as const;
+
+/** SetParameters. */
+export const Flag = { automaticAtrRes: 0x04, automaticRats: 0x10, cardEmulation: 0x20 } as const;
+
+/** What InListPassiveTarget polls for. */
+export const BrTy = { typeA: 0, felica212: 1, felica424: 2, typeB: 3, jewel: 4 } as const;
+
+/** The mode in TgInitAsTarget's request. */
+export const ListenMode = { passiveOnly: 0x01, depOnly: 0x02, cardOnly: 0x04 } as const;
 
 /** The items of RFConfiguration. */
 export const RfItem = { field: 0x01, timings: 0x02, maxRtyCom: 0x04, maxRetries: 0x05 } as const;
@@ -72,6 +87,8 @@ export const Status = {
   timeout: 0x01,
   crc: 0x02,
   noPeerField: 0x0a,
+  badFrame: 0x13,
+  authentication: 0x14,
   wrongState: 0x25,
   wrongContext: 0x27,
   released: 0x29,

@@ -1,15 +1,24 @@
 import { bytes, hex, u16 } from "../base/bytes.ts";
 import { type Clock, sleep } from "../base/clock.ts";
+import type { Radio } from "../base/radio.ts";
+import type { TagRadio } from "../base/tag-radio.ts";
 import { BaudControl, NORMAL_MODE } from "./baud.ts";
 import { Chip } from "./chip.ts";
 import { Bits, Command, POWER_ON_BAUD_RATE, Register, RfItem } from "./codes.ts";
 import { encodeFrame, TFI } from "./frame.ts";
+import { FrontEnd } from "./front-end.ts";
 import type { Line } from "./line.ts";
 import { Pn532Radio } from "./radio.ts";
+import { Pn532TagRadio } from "./tag-radio.ts";
 import { Transport } from "./transport.ts";
 
 /** A fixed rate, or the highest one up to a limit that passes the line test. */
 export type BaudSetting = number | { readonly upTo: number };
+
+export interface Radios {
+  readonly radio: Radio;
+  readonly tagRadio: TagRadio;
+}
 
 const RF_SETTINGS: readonly (readonly [item: number, data: Buffer])[] = [
   [RfItem.field, hex("02")],
@@ -39,16 +48,16 @@ export class Pn532 {
   }
 
   /** Assumes nothing about the chip, and writes every setting that we rely on. */
-  async setUp(baud: BaudSetting): Promise<{ firmware: string; radio: Pn532Radio }> {
+  async setUp(baud: BaudSetting): Promise<Radios & { firmware: string }> {
     await this.baud.find();
     const firmware = await this.chip.firmware();
     if (typeof baud === "number") await this.baud.settle(baud);
     else await this.baud.raise(Math.min(baud.upTo, this.transport.line.maxBaudRate ?? Infinity));
-    return { firmware, radio: await this.configure() };
+    return { firmware, ...(await this.configure()) };
   }
 
   /** Writes the settings that a chip forgets when it loses power. */
-  async configure(): Promise<Pn532Radio> {
+  async configure(): Promise<Radios> {
     await this.chip.send(Command.SAMConfiguration, NORMAL_MODE);
     // No automatic ATR_RES or RATS: the host speaks NFC-DEP.
     await this.chip.send(Command.SetParameters, bytes(0x00));
@@ -60,7 +69,8 @@ export class Pn532 {
       { register: Register.Status2, mask: Bits.crypto1On, value: 0 },
       { register: Register.BitFraming, mask: Bits.txLastBits, value: 0 },
     ]);
-    return new Pn532Radio(this.chip, this.#clock);
+    const front = new FrontEnd(this.chip, this.#clock);
+    return { radio: new Pn532Radio(front), tagRadio: new Pn532TagRadio(front) };
   }
 
   /** Restarts the firmware without a reset wire. The manual promises no reply, so none is awaited. */

@@ -1,132 +1,105 @@
-import { type ByteReader, bytes, EMPTY, hex, hexByte } from "../base/bytes.ts";
-import { type Clock, sleep } from "../base/clock.ts";
+import { bytes, EMPTY } from "../base/bytes.ts";
 import {
   type Activation,
+  ANY_SYSTEM_CODE,
   BIT_RATES,
   type BitRate,
   fromTransportFrame,
   type Identity,
   type Radio,
-  RadioError,
+  SelRes,
+  START_BYTE,
   type TargetA,
+  type TargetF,
   toTransportFrame,
 } from "../base/radio.ts";
-import type { Chip, RegisterChange } from "./chip.ts";
-import { Bits, Command, codeOfTimeout, Framing, Register, RfItem, Status, timeoutOfCode } from "./codes.ts";
+import type { RegisterChange } from "./chip.ts";
+import { Bits, Command, codeOfTimeout, Flag, Framing, ListenMode, Register, Status, timeoutOfCode } from "./codes.ts";
+import { type FrontEnd, POLL_TIMEOUT_MS } from "./front-end.ts";
 import { Pn532Error } from "./line.ts";
 
-/** 51 ms for ATR_RES in active mode, where the phone's controller answers by itself. We cannot listen meanwhile. */
-const ATR_TIMEOUT_CODE = 0x0a;
 /** What the host allows on top of the chip's own wait. */
 const REPLY_MARGIN_MS = 100;
-const POLL_TIMEOUT_MS = 350;
-/** A FeliCa target needs this much field before its first poll. */
-const GUARD_TIME_MS = 5;
-/** SENSF_REQ for any system code, in one time slot. */
-const SENSF_REQ = hex("00 FF FF 00 00");
-const LINK_ENDING_STATUS: ReadonlySet<number> = new Set([
-  Status.noPeerField,
-  Status.wrongState,
-  Status.released,
-  Status.fieldOff,
-]);
+const CHIP_OWNS_START_BYTE = Bits.modeDefault | Bits.detectSync;
 
-/** The Radio on the chip's raw commands. Settings are written only when they change, never between exchanges. */
+/** The Radio on the chip's raw commands. */
 export class Pn532Radio implements Radio {
-  readonly #chip: Chip;
-  readonly #clock: Clock;
+  readonly #front: FrontEnd;
   #sendRate: BitRate = 106;
   #active = false;
   #initiator = false;
-  // The chip's own settings. Undefined is unknown.
-  #fieldOnAt: number | undefined;
-  #mode: number | undefined;
-  #timeoutCode: number | undefined;
 
-  /** The chip must be set up, with its field off. */
-  constructor(chip: Chip, clock: Clock) {
-    this.#chip = chip;
-    this.#clock = clock;
+  constructor(front: FrontEnd) {
+    this.#front = front;
   }
 
   async pollA(): Promise<TargetA | undefined> {
-    return this.#poll(106, EMPTY, (reply) => ({
-      sensRes: reply.take(2, "SENS_RES"),
-      selRes: reply.u8("SEL_RES"),
-      nfcid1: reply.counted("NFCID1"),
-    }));
+    // Automatic RATS would commit a phone to ISO-DEP before we have seen that it offers NFC-DEP too.
+    await this.#front.clearFlag(Flag.automaticRats);
+    return this.#found(await this.#front.pollA(), 106, false);
   }
 
-  async pollF(rate: 212 | 424): Promise<Buffer | undefined> {
-    if (this.#fieldOnAt === undefined) {
-      await this.#chip.setField(true);
-      this.#fieldOnAt = this.#clock.now();
-    }
-    const guardMs = this.#fieldOnAt + GUARD_TIME_MS - this.#clock.now();
-    if (guardMs > 0) await sleep(this.#clock, guardMs);
-    return this.#poll(rate, SENSF_REQ, (reply) => reply.take(10, "SENSF_RES").subarray(2));
+  async pollF(rate: 212 | 424): Promise<TargetF | undefined> {
+    return this.#found(await this.#front.pollF(rate, ANY_SYSTEM_CODE), rate, false);
   }
 
   async pollActive(rate: BitRate, nfcid3: Buffer, generalBytes: Buffer): Promise<Buffer | undefined> {
-    await this.fieldOff();
-    await this.#setTimeout(this.#timeoutCode ?? ATR_TIMEOUT_CODE);
+    const front = this.#front;
+    await front.fieldOff();
+    await front.setTimeout();
     const request = bytes(0x01, BIT_RATES.indexOf(rate), 0x06, nfcid3, generalBytes);
-    this.#fieldOnAt = this.#clock.now();
-    const { status, data } = await this.#chip.askStatus(Command.InJumpForPSL, request, POLL_TIMEOUT_MS);
-    // The firmware has taken the start byte for itself.
-    this.#mode = undefined;
+    front.fieldMayBeOn = true;
+    // The firmware takes the start byte for itself.
+    front.mode = undefined;
+    const { status, data } = await front.chip.askStatus(Command.InJumpForPSL, request, POLL_TIMEOUT_MS);
     if (status !== Status.ok) return undefined;
-    await this.#setMode(Bits.modeDefault);
-    await this.#found(rate, true);
+    await front.setMode(Bits.modeDefault);
     // The reply has the target's number where ATR_RES has its two command bytes.
-    return bytes(0xd5, 0x01, data.subarray(1));
+    return this.#found(bytes(0xd5, 0x01, data.subarray(1)), rate, true);
   }
 
   async transceive(command: Buffer, timeoutMs: number): Promise<Buffer> {
     const code = codeOfTimeout(timeoutMs);
-    await this.#setTimeout(code);
+    await this.#front.setTimeout(code);
     // The chip's timeouts come in powers of two. Ours cuts a long one short.
     const waitMs = Math.min(timeoutOfCode(code), timeoutMs + REPLY_MARGIN_MS) + REPLY_MARGIN_MS;
-    return fromTransportFrame(await this.#exchange(Command.InCommunicateThru, this.#frame(command), waitMs));
+    return fromTransportFrame(await this.#front.exchange(Command.InCommunicateThru, this.#frame(command), waitMs));
   }
 
-  async fieldOff(): Promise<void> {
-    if (this.#fieldOnAt !== undefined) await this.#chip.setField(false);
-    this.#fieldOnAt = undefined;
+  fieldOff(): Promise<void> {
+    return this.#front.fieldOff();
   }
 
-  async listen(identity: Identity, timeoutMs: number, passiveOnly: boolean): Promise<Activation | undefined> {
-    await this.fieldOff();
-    this.#initiator = false;
-    this.#mode = Bits.modeDefault | Bits.detectSync;
-    // B0 is a rate that nobody uses, until the mode detector sets the phone's.
-    await this.#chip.writeRegisters([Register.Mode, this.#mode], [Register.TxMode, 0xb0], [Register.RxMode, 0xb0]);
-    const typeA = bytes(0x01, 0x01, identity.nfcid1.subarray(1), 0x40);
-    const felica = bytes(identity.nfcid2, Buffer.alloc(8), 0xff, 0xff);
-    const request = bytes(passiveOnly ? 0x03 : 0x02, typeA, felica, identity.nfcid2, 0, 0, 0, 0);
-    const reply = await this.#chip.send(Command.TgInitAsTarget, request, timeoutMs).catch((error: unknown) => {
-      if (error instanceof Pn532Error && error.code === "no-reply") return EMPTY;
-      throw error;
-    });
+  async listen(identity: Identity, timeoutMs: number): Promise<Activation | undefined> {
+    await this.#arm(identity);
+    const reply = await this.#front.chip
+      .send(Command.TgInitAsTarget, targetSetup(identity), timeoutMs)
+      .catch((error: unknown) => {
+        if (error instanceof Pn532Error && error.code === "no-reply") return EMPTY;
+        throw error;
+      });
     // The mode byte's DEP bit is no guide: chips have left it clear on an ATR_REQ.
-    const [mode = 0xff] = reply;
-    const rate = BIT_RATES[(mode & Bits.speed) >> 4];
+    const [modeByte = 0xff, firstByte] = reply;
+    const rate = BIT_RATES[(modeByte & Bits.speed) >> 4];
     if (rate === undefined) return undefined;
-    this.#sendRate = rate;
-    this.#active = (mode & Bits.framing) === Framing.active;
-    return { mode: { rate, active: this.#active }, command: fromTransportFrame(reply.subarray(1)) };
+    const mode = { rate, active: (modeByte & Bits.framing) === Framing.active };
+    [this.#sendRate, this.#active] = [rate, mode.active];
+    if (modeByte & Bits.activatedAsCard) return { mode, command: "iso-dep" };
+    // A chip that has stripped the start byte will add it too.
+    if (rate === 106 && firstByte !== START_BYTE) this.#front.mode = CHIP_OWNS_START_BYTE;
+    return { mode, command: fromTransportFrame(reply.subarray(1)) };
   }
 
   beginExchange(): Promise<void> {
-    return this.#setMode(Bits.modeDefault);
+    return this.#front.setMode(Bits.modeDefault);
   }
 
   async receive(timeoutMs: number): Promise<Buffer> {
-    return fromTransportFrame(await this.#exchange(Command.TgGetInitiatorCommand, EMPTY, timeoutMs));
+    return fromTransportFrame(await this.#front.exchange(Command.TgGetInitiatorCommand, EMPTY, timeoutMs));
   }
 
   async respond(response: Buffer): Promise<void> {
-    await this.#exchange(Command.TgResponseToInitiator, this.#frame(response), 0);
+    await this.#front.exchange(Command.TgResponseToInitiator, this.#frame(response), 0);
   }
 
   async setRates({ send, receive }: { send?: BitRate; receive?: BitRate }): Promise<void> {
@@ -136,8 +109,23 @@ export class Pn532Radio implements Radio {
     if (send && this.#initiator) {
       changes.push({ register: Register.TxAuto, mask: Bits.force100Ask, value: send === 106 ? Bits.force100Ask : 0 });
     }
-    await this.#chip.changeRegisters(changes);
+    await this.#front.chip.changeRegisters(changes);
     this.#sendRate = send ?? this.#sendRate;
+  }
+
+  async #arm({ card }: Identity): Promise<void> {
+    const front = this.#front;
+    await front.fieldOff();
+    this.#initiator = false;
+    if (card) {
+      await front.setFlag(Flag.cardEmulation);
+      // RATS has no start byte, so the chip must not wait for one. The firmware may have changed the register.
+      front.mode = undefined;
+      return front.setMode(Bits.modeDefault | (card.typeAOnly ? Bits.modeDetectorOff : 0));
+    }
+    front.mode = CHIP_OWNS_START_BYTE;
+    // B0 is a rate that nobody uses, until the mode detector sets the phone's.
+    await front.chip.writeRegisters([Register.Mode, front.mode], [Register.TxMode, 0xb0], [Register.RxMode, 0xb0]);
   }
 
   #tuning(register: number, rate: BitRate): RegisterChange {
@@ -146,51 +134,23 @@ export class Pn532Radio implements Radio {
     return { register, mask: Bits.speed | Bits.framing, value };
   }
 
-  async #poll<T>(rate: BitRate, request: Buffer, parse: (reply: ByteReader) => T): Promise<T | undefined> {
-    await this.#setMode(Bits.modeDefault);
-    this.#fieldOnAt ??= this.#clock.now();
-    const parseList = (reply: ByteReader): T | undefined => {
-      if (reply.u8("NbTg") === 0) return undefined;
-      reply.u8("Tg");
-      return parse(reply);
-    };
-    const data = bytes(1, BIT_RATES.indexOf(rate), request);
-    const target = await this.#chip.ask(Command.InListPassiveTarget, data, parseList, POLL_TIMEOUT_MS);
-    if (target !== undefined) await this.#found(rate, false);
+  async #found<T>(target: T | undefined, rate: BitRate, active: boolean): Promise<T | undefined> {
+    if (target === undefined) return undefined;
+    [this.#initiator, this.#active] = [true, active];
+    await this.setRates({ send: rate, receive: rate });
     return target;
   }
 
-  #found(rate: BitRate, active: boolean): Promise<void> {
-    this.#initiator = true;
-    this.#active = active;
-    return this.setRates({ send: rate, receive: rate });
-  }
-
   #frame(payload: Buffer): Buffer {
-    return toTransportFrame(payload, this.#sendRate === 106 && this.#mode === Bits.modeDefault);
+    return toTransportFrame(payload, this.#sendRate === 106 && this.#front.mode !== CHIP_OWNS_START_BYTE);
   }
+}
 
-  async #exchange(code: number, frame: Buffer, timeoutMs: number): Promise<Buffer> {
-    const { status, data } = await this.#chip.askStatus(code, frame, timeoutMs).catch((error: unknown) => {
-      // NFC-DEP recovers a frame lost on the UART as it does one lost on the air. A dead chip fails the next listen.
-      const frameLost = error instanceof Pn532Error && (error.code === "no-ack" || error.code === "no-reply");
-      throw frameLost ? new RadioError("timeout", error.message) : error;
-    });
-    if (status === Status.ok) return data;
-    const why = `status ${hexByte(status)}`;
-    if (status === Status.timeout || (this.#initiator && status === Status.noPeerField)) {
-      throw new RadioError("timeout", why);
-    }
-    throw new RadioError(LINK_ENDING_STATUS.has(status) ? "lost" : "damaged", why);
-  }
-
-  async #setMode(mode: number): Promise<void> {
-    if (this.#mode !== mode) await this.#chip.writeRegisters([Register.Mode, mode]);
-    this.#mode = mode;
-  }
-
-  async #setTimeout(code: number): Promise<void> {
-    if (this.#timeoutCode !== code) await this.#chip.configure(RfItem.timings, bytes(0, ATR_TIMEOUT_CODE, code));
-    this.#timeoutCode = code;
-  }
+/** TgInitAsTarget's data, with no general bytes and no historical bytes. */
+function targetSetup({ nfcid1, nfcid2, passiveOnly, card }: Identity): Buffer {
+  const offer = card ? (card.only ? ListenMode.cardOnly | ListenMode.passiveOnly : 0) : ListenMode.depOnly;
+  // A card's SENS_RES says that its NFCID1 has four bytes, and its PMm asks for the longest waits.
+  const typeA = bytes(card ? 0x04 : 0x01, card ? 0x00 : 0x01, nfcid1.subarray(1), card?.selRes ?? SelRes.nfcDep);
+  const felica = bytes(nfcid2, Buffer.alloc(8, card ? 0xff : 0), card?.systemCode ?? ANY_SYSTEM_CODE);
+  return bytes(offer | (passiveOnly ? ListenMode.passiveOnly : 0), typeA, felica, nfcid2, 0, 0, 0, 0);
 }

@@ -16,9 +16,18 @@ const ATTEMPTS = 3;
 const MAX_NACKS = 3;
 
 /** If only the ACK was lost, sending one of these again would put its data on the air twice. */
-const DATA_COMMANDS: ReadonlySet<number> = new Set([Command.InCommunicateThru, Command.TgResponseToInitiator]);
+const DATA_COMMANDS: ReadonlySet<number> = new Set([
+  Command.InCommunicateThru,
+  Command.InDataExchange,
+  Command.TgResponseToInitiator,
+  Command.TgSetData,
+]);
 /** These wait for a phone with no timeout of their own, so no reply is an ordinary outcome. */
-const WAITING_COMMANDS: ReadonlySet<number> = new Set([Command.TgInitAsTarget, Command.TgGetInitiatorCommand]);
+const WAITING_COMMANDS: ReadonlySet<number> = new Set([
+  Command.TgInitAsTarget,
+  Command.TgGetInitiatorCommand,
+  Command.TgGetData,
+]);
 
 type Failure = "no-ack" | "no-reply";
 

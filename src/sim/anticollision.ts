@@ -86,10 +86,12 @@ export async function pollTypeF(
 export class PollResponder {
   readonly #a: IdentityA | undefined;
   readonly #f: IdentityF | undefined;
+  readonly #onFieldLost: (() => void) | undefined;
   #stateA: "idle" | "ready" | "selected" | "asleep" = "idle";
   #polledF = false;
 
-  constructor(a: IdentityA | undefined, f: IdentityF | undefined) {
+  constructor(a: IdentityA | undefined, f: IdentityF | undefined, onFieldLost?: () => void) {
+    this.#onFieldLost = onFieldLost;
     this.#a = a;
     this.#f = f;
   }
@@ -103,13 +105,15 @@ export class PollResponder {
   /** Waits for a frame that is for the layer above. Resolves to undefined at the deadline. */
   async next(antenna: Antenna, deadline: number, signal: AbortSignal): Promise<AirFrame | undefined> {
     while (antenna.air.clock.now() < deadline) {
-      if (antenna.fieldLost) this.reset();
+      if (antenna.fieldLost) {
+        this.reset();
+        this.#onFieldLost?.();
+      }
       antenna.fieldLost = false;
       const frame = await antenna.receive(deadline, signal, true);
       if (!frame || frame.damaged) continue;
-      if (frame.framing === "active") return frame;
-      const answer =
-        frame.framing === "A" ? this.#answerA(frame.data) : frame.framing === "F" && this.#answerF(frame.data);
+      if (frame.framing === "active" || frame.framing === "B") return frame;
+      const answer = frame.framing === "A" ? this.#answerA(frame.data) : this.#answerF(frame.data);
       if (answer === "pass") return frame;
       if (answer) await antenna.send(frame, answer);
     }

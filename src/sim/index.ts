@@ -4,5 +4,7 @@ export type { Touch, TouchResult } from "./phone.ts";
 export { PHONES, type PhoneProfile } from "./profiles.ts";
 export { Replay } from "./replay.ts";
 export { Simulator, type SimulatorOptions } from "./simulator.ts";
+export { TAGS } from "./tags/kinds.ts";
+export type { SimulatedTag } from "./tags/tag.ts";
 export { UdpBridge } from "./udp.ts";
 export { VirtualClock } from "./virtual-clock.ts";

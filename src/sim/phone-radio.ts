@@ -1,6 +1,7 @@
-import { hex } from "../base/bytes.ts";
+import { bytes, hex } from "../base/bytes.ts";
 import {
   type Activation,
+  ANY_SYSTEM_CODE,
   type BitRate,
   fromTransportFrame,
   type Identity,
@@ -9,6 +10,7 @@ import {
   RadioError,
   START_BYTE,
   type TargetA,
+  type TargetF,
   toTransportFrame,
 } from "../base/radio.ts";
 import { encodeRequest } from "../dep/pdu.ts";
@@ -40,13 +42,13 @@ export class PhoneRadio implements Radio {
   async pollA(): Promise<TargetA | undefined> {
     const target = await this.#inReach(pollTypeA(this.#antenna, this.#signal));
     this.#tune({ rate: 106, active: false });
-    return target;
+    return target && { technology: "A", ...target };
   }
 
-  async pollF(rate: 212 | 424): Promise<Buffer | undefined> {
-    const response = await this.#inReach(pollTypeF(this.#antenna, rate, hex("00 FF FF 00 00"), this.#signal));
+  async pollF(rate: 212 | 424, systemCode: Buffer = ANY_SYSTEM_CODE): Promise<TargetF | undefined> {
+    const response = await this.#inReach(pollTypeF(this.#antenna, rate, bytes(0, systemCode, 0, 0), this.#signal));
     this.#tune({ rate, active: false });
-    return response?.subarray(2, 10);
+    return response && { technology: "F", rate, nfcid2: response.subarray(2, 10) };
   }
 
   pollActive(rate: BitRate, nfcid3: Buffer, generalBytes: Buffer): Promise<Buffer> {
@@ -70,7 +72,7 @@ export class PhoneRadio implements Radio {
     antenna.begin("target", (frame) => this.#listens.some((mode) => sameTuning(frame, tuningOf(mode))));
     const responder = new PollResponder(
       { sensRes: hex("04 00"), nfcid1, selRes: 0x60 },
-      { nfcid2, pad: Buffer.alloc(8), systemCode: hex("FF FF") },
+      { nfcid2, pad: Buffer.alloc(8), systemCode: ANY_SYSTEM_CODE },
     );
     const frame = await this.#inReach(responder.next(antenna, antenna.air.clock.now() + timeoutMs, this.#signal));
     if (!frame) return undefined;

@@ -34,13 +34,15 @@ export interface Touch {
   readonly services?: readonly Service[];
   /** The phone is taken away after this long, whatever it is doing. The default is a minute. */
   readonly limitMs?: number;
+  /** It is also taken away if it has found no reader after this long. */
+  readonly findsWithinMs?: number;
   /** Takes it away at once. */
   readonly signal?: AbortSignal;
 }
 
 export interface TouchResult {
   /** How its message went, if it has heard that it did. */
-  sent?: BeamProtocol;
+  sent?: BeamProtocol | "emulated-tag";
   /** What the reader pushed to it. */
   readonly received: { readonly via: string; readonly ndef: Buffer }[];
   /** Its role in each link that came up. */
@@ -56,11 +58,13 @@ export class Phone {
   readonly #profile: PhoneProfile;
   readonly #touch: Touch;
   readonly #antenna: Antenna;
-  readonly #away = new AbortController();
-  readonly #result: TouchResult = { received: [], links: [] };
+  readonly #away: AbortController;
+  readonly result: TouchResult = { received: [], links: [] };
   #openConnections = 0;
 
-  constructor(air: Air, random: Random, profile: PhoneProfile, touch: Touch) {
+  /** Aborting `away` takes the phone out of reach. */
+  constructor(air: Air, random: Random, profile: PhoneProfile, touch: Touch, away: AbortController) {
+    this.#away = away;
     this.#air = air;
     this.#random = random;
     this.#profile = profile;
@@ -68,12 +72,9 @@ export class Phone {
     this.#antenna = new Antenna(air);
   }
 
-  async run(): Promise<TouchResult> {
-    const { limitMs = 60_000, signal } = this.#touch;
-    const cancel = this.#air.clock.after(limitMs, this.#leave);
-    signal?.addEventListener("abort", this.#leave);
-    this.#air.enter(this.#antenna);
-    if (signal?.aborted) this.#leave();
+  async run(): Promise<void> {
+    if (!this.#away.signal.aborted) this.#air.enter(this.#antenna);
+    this.#away.signal.addEventListener("abort", () => this.#air.leave(this.#antenna));
     const radio = new PhoneRadio(this.#antenna, this.#profile.listens, this.#away.signal);
     // It arrives at some point of its cycle.
     for (let share = this.#random(); !this.#away.signal.aborted; share = 0.9 + this.#random() / 5) {
@@ -81,15 +82,7 @@ export class Phone {
       if (dep) await this.#serve(dep);
       await radio.fieldOff();
     }
-    cancel();
-    signal?.removeEventListener("abort", this.#leave);
-    return this.#result;
   }
-
-  readonly #leave = (): void => {
-    this.#air.leave(this.#antenna);
-    this.#away.abort();
-  };
 
   async #discover(radio: PhoneRadio, listenMs: number): Promise<DepLink | undefined> {
     const { link, wt, polls } = this.#profile;
@@ -100,7 +93,7 @@ export class Phone {
       generalBytes: encodeGeneralBytes(link),
       lr: 3,
     };
-    let dep = await activateAsTarget(listenMs, { ...options, wt, passiveOnly: false });
+    let dep = await activateAsTarget(listenMs, { ...options, wt });
     for (const mode of polls) {
       // It does not switch its field on into another.
       if (dep || this.#air.fieldAt(this.#antenna)) break;
@@ -121,8 +114,8 @@ export class Phone {
       log: silentLog,
       serviceTimeoutMs: Infinity,
       signal: this.#away.signal,
-      onUp: () => this.#result.links.push(dep.role),
-      deliver: async (ndef, { via }) => void this.#result.received.push({ via, ndef }),
+      onUp: () => this.result.links.push(dep.role),
+      deliver: async (ndef, { via }) => void this.result.received.push({ via, ndef }),
     }).run(dep);
     await dep.release();
   }
@@ -146,17 +139,17 @@ export class Phone {
     const { protocols, client } = this.#profile;
     try {
       if (script) await script(context);
-      else if (send && !this.#result.sent) {
+      else if (send && !this.result.sent) {
         const beforeSending = (): Promise<void> => sleep(this.#air.clock, promptMs, context.signal);
-        this.#result.sent = await beam(context, send, { protocols, ...client, beforeSending });
+        this.result.sent = await beam(context, send, { protocols, ...client, beforeSending });
       } else await context.sleep(LINGER_MS);
-      delete this.#result.error;
+      delete this.result.error;
     } catch (error) {
-      this.#result.error = error;
+      this.result.error = error;
       if (codeOf(error) === "LINK_LOST") return;
     }
-    const waiting = (): boolean => this.#openConnections > 0 || this.#result.received.length < staysFor;
+    const waiting = (): boolean => this.#openConnections > 0 || this.result.received.length < staysFor;
     while (waiting() && !context.signal.aborted) await context.sleep(LINGER_MS);
-    if (!context.signal.aborted || ((script || this.#result.sent) && !waiting())) this.#leave();
+    if (!context.signal.aborted || ((script || this.result.sent) && !waiting())) this.#away.abort();
   };
 }

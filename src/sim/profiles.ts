@@ -18,6 +18,15 @@ export interface PhoneProfile {
   readonly server: ConnectionOptions;
 }
 
+/** A phone that only reads and writes tags. */
+export interface TagPhoneProfile {
+  readonly periodMs: number;
+  /** If anything answers its FeliCa poll, it never tries type A. */
+  readonly settlesOnFelica: boolean;
+  /** It lets go after reading, selects the tag again and reads it again. */
+  readonly reselects: boolean;
+}
+
 const passive = (rate: Mode["rate"]): Mode => ({ rate, active: false });
 const active = (rate: Mode["rate"]): Mode => ({ rate, active: true });
 const EVERY_MODE = ([106, 212, 424] as const).flatMap((rate) => [passive(rate), active(rate)]);
@@ -52,4 +61,6 @@ export const PHONES = {
   "android-7": ANDROID_7,
   // A Pixel 3: LLCP, but Beam is off.
   "no-beam": { ...ANDROID_7, link: { ...ANDROID_7.link, wks: 0x0003, opt: 3 }, protocols: [] },
-} as const satisfies Record<string, PhoneProfile>;
+  "android-14": { periodMs: 500, settlesOnFelica: true, reselects: true },
+  iphone: { periodMs: 300, settlesOnFelica: false, reselects: false },
+} as const satisfies Record<string, PhoneProfile | TagPhoneProfile>;

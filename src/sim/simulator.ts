@@ -6,7 +6,9 @@ import { Cable } from "./cable.ts";
 import { type ChipOptions, Pn532Model } from "./chip/model.ts";
 import { PacedClock } from "./paced-clock.ts";
 import { Phone, type Touch, type TouchResult } from "./phone.ts";
-import { PHONES, type PhoneProfile } from "./profiles.ts";
+import { PHONES, type PhoneProfile, type TagPhoneProfile } from "./profiles.ts";
+import { TagPhone } from "./tag-phone.ts";
+import { place, type SimulatedTag } from "./tags/tag.ts";
 
 export interface SimulatorOptions extends ChipOptions {
   /** The default keeps pace with real time. */
@@ -37,7 +39,30 @@ export class Simulator {
   }
 
   /** Holds a phone to the reader until it has done what `touch` says. */
-  touch(phone: keyof typeof PHONES | PhoneProfile, touch: Touch = {}): Promise<TouchResult> {
-    return new Phone(this.air, this.#random, typeof phone === "string" ? PHONES[phone] : phone, touch).run();
+  async touch(phone: keyof typeof PHONES | PhoneProfile | TagPhoneProfile, touch: Touch = {}): Promise<TouchResult> {
+    const { limitMs = 60_000, findsWithinMs = limitMs, signal } = touch;
+    const { air } = this;
+    const profile = typeof phone === "string" ? PHONES[phone] : phone;
+    const away = new AbortController();
+    const leave = (): void => away.abort();
+    const held =
+      "link" in profile
+        ? new Phone(air, this.#random, profile, touch, away)
+        : new TagPhone(air, this.#random, profile, touch, away.signal);
+    const timers = [
+      air.clock.after(limitMs, leave),
+      air.clock.after(findsWithinMs, () => held.result.links.length === 0 && leave()),
+    ];
+    signal?.addEventListener("abort", leave);
+    if (signal?.aborted) leave();
+    await held.run();
+    for (const cancel of timers) cancel();
+    signal?.removeEventListener("abort", leave);
+    return held.result;
+  }
+
+  /** Puts a tag on the reader, and returns the function that takes it away. */
+  place(tag: SimulatedTag): () => void {
+    return place(this.air, tag);
   }
 }

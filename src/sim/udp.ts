@@ -5,7 +5,7 @@ import type { Role } from "../dep/link.ts";
 import type { Air, AirFrame, Station } from "./air.ts";
 
 const LOOPBACK = "127.0.0.1";
-const DATAGRAM = /^(106|212|424)([AF]) ((?:[0-9a-f]{2}){1,300})$/i;
+const DATAGRAM = /^(106|212|424)([ABF]) ((?:[0-9a-f]{2}){1,300})$/i;
 const FIELD_OFF = "RFOFF";
 /** A Python process answers a poll more slowly than a chip does. */
 const SLACK_MS = 40;
@@ -46,7 +46,7 @@ export class UdpBridge implements Station {
   }
 
   hear({ from, rate, framing, data, damaged }: AirFrame): void {
-    if (from === this.#peerRole || damaged || (framing !== "A" && framing !== "F")) return;
+    if (from === this.#peerRole || damaged || framing === "active") return;
     this.#send(`${rate}${framing} ${data.toString("hex")}`);
   }
 
@@ -75,7 +75,7 @@ export class UdpBridge implements Station {
     }
     const [, rateText, framing, digits] = DATAGRAM.exec(datagram) ?? [];
     const rate = BIT_RATES.find((rate) => rate === Number(rateText));
-    if (!rate || !digits || (framing !== "A" && framing !== "F")) return;
+    if (!rate || !digits || (framing !== "A" && framing !== "B" && framing !== "F")) return;
     this.#answered = true;
     this.#setField(this.#peerRole === "initiator");
     void this.#air.transmit(this, { rate, framing, from: this.#peerRole, data: Buffer.from(digits, "hex") });

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { progressBar } from "../../src/cli/progress.ts";
@@ -34,6 +35,54 @@ test("run, tap, listen and status work together", async () => {
   expect((await box.llcpd(["status"]).exited).stdout).toMatch(
     /sim \(simulated\) is up: PN532 v1.6 at 921600 baud.*2 messages/s,
   );
+});
+
+test("tap has tags and phones without Beam, and listen prints them as NFC data packages", async () => {
+  const box = sandbox();
+  await box.daemon(["--device", "sim", "--emulate-tag"]);
+  for (const args of [
+    ["--tag", "type2", "hello"],
+    ["--phone", "iphone", "https://example.org"],
+  ]) {
+    expect(await box.llcpd(["tap", ...args]).exited).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/by (emulated-)?tag/),
+    });
+  }
+  const { stdout } = await box.llcpd(["listen", "--since", "0", "--count", "2", "--format", "nfc-data"]).exited;
+  const [tag, phone] = stdout
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line).nfc_data);
+  expect(tag).toEqual({
+    id: expect.stringMatching(/^[0-9a-f]{8}-[0-9a-f]{4}-8[0-9a-f]{3}-8[0-9a-f]{3}-[0-9a-f]{12}$/),
+    timestamp: expect.any(String),
+    device_id: "sim",
+    tag_info: { type: "MIFARE_ULTRALIGHT", uid: "04a1b2c3d4e580", technology: "type2", atqa: "0044", sak: "00" },
+    raw_data: {
+      format: "base64",
+      data: "0QEIVAJlbmhlbGxv",
+      size: 12,
+      checksum: createHash("md5").update(textMessage("hello")).digest("hex"),
+    },
+    parsed_data: {
+      format: "ndef",
+      records: [
+        { type: "text", tnf: 1, type_name: "T", payload: "hello", metadata: { encoding: "UTF-8", language: "en" } },
+      ],
+    },
+    read_metadata: { read_time_ms: expect.any(Number), read_attempts: 1, error_count: 0 },
+  });
+  expect([phone.tag_info, phone.parsed_data.records[0].type, phone.read_metadata]).toEqual([
+    { type: "NDEF", technology: "emulated-tag" },
+    "uri",
+    undefined,
+  ]);
+
+  const push = box.llcpd(["push", "--target", "tag", "written"]);
+  await until(async () => (await box.client.status()).queued);
+  expect((await box.llcpd(["tap", "--tag", "type2-blank"]).exited).stdout).toContain('"written"');
+  expect((await push.exited).stdout).toBe("delivered by tag 04:a1:b2:c3:d4:e5:80 on sim\n");
 });
 
 describe("listen", () => {

@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { NDEFMessage, NDEFReader, NDEFReadingEvent, NDEFRecord, NDEFWriter } from "../../src/client/index.ts";
 import { decodeMessage, encodeMessage } from "../../src/ndef/index.ts";
+import { TAGS } from "../../src/sim/index.ts";
 import { textMessage } from "../support/messages.ts";
 import { until } from "../support/processes.ts";
 import { sandbox } from "../support/sandbox.ts";
@@ -119,6 +120,60 @@ describe("the peer examples of the specification's section 7", () => {
       "image/png",
       "Milk",
     ]);
+  });
+});
+
+describe("the tag examples of the specification's section 7", () => {
+  test.each([
+    ["7.1", "Good morning", { text: "Good morning" }],
+    ["7.3", { records: [{ recordType: "url", data: "https://example.org/nfc" }] }, { url: "https://example.org/nfc" }],
+  ])("%s: with no target, a push goes to a tag too", async (_number, message, record) => {
+    const { writer, sim, hub } = await webNfc();
+    const [tag, push] = [TAGS.type2(), writer.push(message)];
+    await until(() => hub.status().queued);
+    sim.place(tag);
+    await push;
+    expect(decodeMessage(tag.ndef)).toMatchObject([record]);
+  });
+
+  test.each([
+    ["unformatted", () => TAGS["type2-blank"]()],
+    ["erased", () => TAGS.type4a(encodeMessage([{ recordType: "empty" }]))],
+  ])("7.4: an %s tag is read, and written while it lies there", async (_name, make) => {
+    const { scan, writer, sim } = await webNfc();
+    const [tag, reading] = [make(), nextReading(await scan())];
+    sim.place(tag);
+    const { message, serialNumber } = await reading;
+    expect([message.records.filter(({ recordType }) => recordType !== "empty"), serialNumber]).toEqual([
+      [],
+      expect.stringMatching(/^04(:[0-9a-f]{2}){6}$/),
+    ]);
+    await writer.push({ records: [{ recordType: "text", data: "First words" }] });
+    expect(tag.ndef).toEqual(textMessage("First words"));
+  });
+
+  test("7.7: with ignoreRead false, what a tag held is read in the touch that writes it", async () => {
+    const { scan, writer, sim, hub } = await webNfc();
+    const [tag, reading] = [TAGS.type3(textMessage("old")), nextReading(await scan())];
+    const push = writer.push("new", { target: "tag", ignoreRead: false });
+    await until(() => hub.status().queued);
+    sim.place(tag);
+    await push;
+    expect([textOf((await reading).message.records[0]), tag.ndef]).toEqual(["old", textMessage("new")]);
+  });
+
+  test("a tag without NDEF is an error event and is not supported; overwrite false is not allowed on a full one", async () => {
+    const { scan, writer, sim } = await webNfc();
+    const reader = await scan();
+    const error = new Promise((resolve) => {
+      reader.onerror = resolve;
+    });
+    const remove = sim.place(TAGS["no-ndef"]());
+    await error;
+    await expect(writer.push("a")).rejects.toMatchObject({ name: "NotSupportedError" });
+    remove();
+    sim.place(TAGS.type2(textMessage("old")));
+    await expect(writer.push("a", { overwrite: false })).rejects.toMatchObject({ name: "NotAllowedError" });
   });
 });
 

@@ -23,7 +23,7 @@ function scriptedRadio(script: string[], first = "") {
   };
   const respond = async (data: Buffer) => void sent.push(data.toString("hex"));
   const radio = {
-    pollA: async () => ({ selRes: 0x40 }),
+    pollA: async () => ({ technology: "A", selRes: 0x40 }),
     listen: async () => ({ mode: { rate: 106, active: false }, command: hex(first) }),
     transceive: (data: Buffer, timeoutMs: number) => respond(data).then(() => receive(timeoutMs)),
     setRates: async (rates: object) => void sent.push(JSON.stringify(rates)),
@@ -101,7 +101,7 @@ describe("the target", () => {
   /** Echoes until the link ends. */
   async function target(script: string[], atr = `D4 00 ${ID} 00 00 00 30`) {
     const { clock, sent, options } = scriptedRadio(script, atr);
-    const dep = await activateAsTarget(100, { ...options, wt: 9, passiveOnly: false });
+    const dep = await activateAsTarget(100, { ...options, wt: 9 });
     const received: string[] = [];
     const echo = async () => {
       for (;;) {

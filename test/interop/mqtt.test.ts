@@ -111,6 +111,11 @@ test("availability, the last will, and Home Assistant's discovery and event", as
     seen.filter(([topic]) => !/^(homeassistant\/\w+\/llcpd_hall\/\w+\/config|llcpd\/hall\/\w+)$/.test(topic)),
   ).toEqual([]);
 
+  await box.client.tap(undefined, { tag: "no-ndef" });
+  const scanner = JSON.parse(on("homeassistant/tag/llcpd_hall/scanner/config")[0]);
+  await until(() => on("llcpd/hall/tag").length === 2);
+  expect([on(scanner.topic), scanner.device]).toEqual([["B1-C2-D3-E4"], event.device]);
+
   await daemon.stop("SIGKILL");
   await until(() => on("llcpd/hall/availability").length === 2);
   await (await box.daemon(["--device", "sim", ...configFor(box, url)])).waitFor("connected to the broker");

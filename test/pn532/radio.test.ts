@@ -6,6 +6,7 @@ import { randomIdentity } from "../../src/dep/target.ts";
 import { decodeGeneralBytes } from "../../src/llcp/parameters.ts";
 import { Chip } from "../../src/pn532/chip.ts";
 import { Command } from "../../src/pn532/codes.ts";
+import { FrontEnd } from "../../src/pn532/front-end.ts";
 import { Pn532Radio } from "../../src/pn532/radio.ts";
 import { VirtualClock } from "../../src/sim/index.ts";
 import { type CaptureName, captured } from "../support/captures.ts";
@@ -16,7 +17,7 @@ function radioAnswering(replies: Record<number, Buffer>) {
     sent.push(bytes(code, data).toString("hex"));
     return replies[code] ?? (code === Command.ReadRegister ? Buffer.alloc(3, 0x80) : hex("00"));
   };
-  return { sent, radio: new Pn532Radio(new Chip({ command }), new VirtualClock()) };
+  return { sent, radio: new Pn532Radio(new FrontEnd(new Chip({ command }), new VirtualClock())) };
 }
 
 /** The data of a captured reply, whether the log has whole frames or not. */
@@ -42,7 +43,7 @@ test.each([
   ["galaxy-s3-no-general-bytes-released", { rate: 424, active: true }, { version: 0x11, wks: 0x13 }],
 ] as const)("is activated as in %s", async (name, mode, parameters) => {
   const { radio } = radioAnswering({ [Command.TgInitAsTarget]: replyIn(name) });
-  const activation = await radio.listen(identity, 100, false);
+  const activation = await radio.listen(identity, 100);
   expect(activation?.mode).toEqual(mode);
   expect(decodeGeneralBytes(decodeRequest(activation.command).generalBytes)).toMatchObject(parameters);
 });
@@ -72,7 +73,7 @@ test.each([
 
 test("as target it sends the command sequence that nfcpy has proven on hardware", async () => {
   const { radio, sent } = radioAnswering({ [Command.TgInitAsTarget]: hex("04 03 D4 00") });
-  await radio.listen(identity, 100, false);
+  await radio.listen(identity, 100);
   await radio.respond(hex("D5 01"));
   await radio.setRates({ receive: 424 });
   await radio.respond(hex("D5 05 00"));

@@ -28,7 +28,7 @@ export async function rawPhone(
   while (!dep) {
     await radio.fieldOff();
     dep = await (role === "target"
-      ? activateAsTarget(1000, { ...options, wt, passiveOnly: false })
+      ? activateAsTarget(1000, { ...options, wt })
       : activateAsInitiator(mode, { ...options, rate: 424 }));
   }
   const leave = (): void => {

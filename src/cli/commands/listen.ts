@@ -10,6 +10,10 @@ import { complain, interruption, print, UsageError } from "../output.ts";
 
 const options = {
   json: flag("One JSON event a line"),
+  format: {
+    ...text("text, json, or nfc-data: a Standard NFC Data Package a line"),
+    choices: ["text", "json", "nfc-data"],
+  },
   all: flag('Every event, not only messages. In JSON, "event" tells which'),
   since: number("First replay the stored messages after this seq; 0 for all"),
   cursor: text("A file that remembers the place. Once it exists, it overrides --since"),
@@ -54,16 +58,22 @@ export const listen = command({
   },
 });
 
-async function handle(event: ClientEvent, { json, all, exec, words }: Arguments<typeof options>): Promise<void> {
+async function handle(
+  event: ClientEvent,
+  { json, format, all, exec, words }: Arguments<typeof options>,
+): Promise<void> {
   const { type, data } = event;
   if (type === "connected" || type === "disconnected" || (type !== "message" && !all)) {
     // Standard output is for what was asked for; trouble still gets a word.
-    if (type !== "link") for (const line of describeEvent(event)) complain(line);
+    if (type !== "link" && type !== "tag") for (const line of describeEvent(event)) complain(line);
     return;
   }
-  const line = JSON.stringify(all ? { event: type, ...data } : data);
+  const asPackage = type === "message" && format === "nfc-data";
+  const line = JSON.stringify(
+    asPackage ? (await import("../nfc-data.ts")).nfcDataPackage(data) : all ? { event: type, ...data } : data,
+  );
   if (exec !== undefined) await runProgram(exec, words, line);
-  else await print(...(json ? [line] : describeEvent(event)));
+  else await print(...(json || (format ?? "text") !== "text" ? [line] : describeEvent(event)));
 }
 
 /** One at a time and never through a shell. A program that fails is reported, and the next event is not held up. */

@@ -8,11 +8,13 @@ import { print } from "../output.ts";
 export const push = command({
   name: "push",
   words: MESSAGE_WORDS,
-  describe: "Send a message to the next phone",
+  describe: "Send a message to the next phone, or write it to a tag",
   options: {
     ...messageOptions,
     target: text("peer (a phone, the default), tag, or any. Writing a tag destroys what it held"),
     service: text("Put to the phone's SNEP server of this name, in place of Beam"),
+    overwrite: flag("With --no-overwrite, a tag that holds records is left alone"),
+    "ignore-read": flag("With --no-ignore-read, what a tag held is delivered before it is written"),
     repeat: flag("Offer it to every phone, until Ctrl-C or --timeout"),
     ...timeoutOption,
     json: flag("Print the result as JSON"),
@@ -23,11 +25,15 @@ export const push = command({
     ["$0 push --repeat --file card.vcf", "Hand a contact to everyone"],
   ],
   async run(args) {
-    const { service, repeat, json } = args;
+    const { service, repeat, overwrite, "ignore-read": ignoreRead, json } = args;
     const message = (await messageFrom(args, true)) ?? "";
     const client = await clientOf(args);
     const report = (delivery: Delivery): Promise<void> =>
-      print(json ? JSON.stringify(delivery) : `delivered by ${delivery.via} on ${delivery.reader}`);
+      print(
+        json
+          ? JSON.stringify(delivery)
+          : `delivered by ${[delivery.via, delivery.serialNumber ?? []].flat().join(" ")} on ${delivery.reader}`,
+      );
     const target = args.target as PushParams["target"];
     try {
       const delivery = await whileWaiting(args.timeout, (options, clearBar) => {
@@ -35,7 +41,7 @@ export const push = command({
           clearBar();
           void report(each);
         };
-        return client.push(message, { ...options, target, service, repeat, onDelivered });
+        return client.push(message, { ...options, target, service, repeat, overwrite, ignoreRead, onDelivered });
       });
       await report(delivery);
     } catch (error) {

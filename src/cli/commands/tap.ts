@@ -7,10 +7,13 @@ import { interruption, print } from "../output.ts";
 export const tap = command({
   name: "tap",
   words: MESSAGE_WORDS,
-  describe: "Touch a simulated reader with a simulated phone",
+  describe: "Touch a simulated reader with a simulated phone or tag",
   options: {
     ...messageOptions,
-    phone: text("android-7 (the default), android-4.0, android-2.3 or no-beam"),
+    phone: text(
+      "android-7 (the default), android-4.0, android-2.3, no-beam, or for the emulated tag android-14 or iphone",
+    ),
+    tag: text("A tag in place of a phone: type2, type2-blank, type3, type4a, type4b, mifare-classic or no-ndef"),
     reader: text("Which simulated reader, if there are several"),
     json: flag("Print the result as JSON"),
     ...socketOption,
@@ -20,17 +23,15 @@ export const tap = command({
     ["$0 tap", "The phone only takes what is waiting to be pushed"],
   ],
   async run(args) {
-    const { phone, reader } = args;
+    const { phone, tag, reader } = args;
+    const who = tag ? "the simulated tag" : "the simulated phone";
     const message = await messageFrom(args, false);
-    const result = await (await clientOf(args)).tap(message, { phone, reader, signal: interruption() });
+    const result = await (await clientOf(args)).tap(message, { phone, tag, reader, signal: interruption() });
     if (args.json) return print(JSON.stringify(result));
     const lines = [
-      ...(result.via ? [`the simulated phone sent its message by ${result.via}`] : []),
-      ...result.received.flatMap(({ via, records }) => [
-        `the simulated phone received by ${via}:`,
-        ...describeRecords(records),
-      ]),
+      ...(result.via ? [`${who} sent its message by ${result.via}`] : []),
+      ...result.received.flatMap(({ via, records }) => [`${who} received by ${via}:`, ...describeRecords(records)]),
     ];
-    await print(...(lines.length > 0 ? lines : ["the simulated phone came and went, and nothing was exchanged"]));
+    await print(...(lines.length > 0 ? lines : [`${who} came and went, and nothing was exchanged`]));
   },
 });

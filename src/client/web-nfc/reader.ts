@@ -1,8 +1,8 @@
 import { parseIdPattern, type RecordFilter } from "../../ndef/filter.ts";
 import { Client, type ClientOptions } from "../client.ts";
 import type { ClientEvent } from "../events.ts";
-import type { NDEFMessageSource } from "./create.ts";
-import { initOf, NDEFReadingEvent } from "./message.ts";
+import type { NDEFMessageInit, NDEFMessageSource } from "./create.ts";
+import { initOf, NDEFReadingEvent, NO_RECORDS } from "./message.ts";
 import { type NDEFPushOptions, NDEFWriter, toDomException } from "./writer.ts";
 
 export interface NDEFScanOptions extends RecordFilter {
@@ -36,7 +36,11 @@ export class NDEFReader extends EventTarget {
     this.#scan?.abort();
     this.#scan = scan;
     // Not before the caller has had its turn to set `onreading`.
-    setImmediate(() => this.#dispatch(events).catch(() => this.dispatchEvent(new Event("error"))));
+    setImmediate(() =>
+      this.#dispatch(events, Boolean(id || recordType || mediaType)).catch(() =>
+        this.dispatchEvent(new Event("error")),
+      ),
+    );
   }
 
   /** As browsers have it today: the same as `NDEFWriter.push`. */
@@ -44,11 +48,16 @@ export class NDEFReader extends EventTarget {
     return new NDEFWriter(this.#options).push(message, options);
   }
 
-  async #dispatch(events: AsyncIterable<ClientEvent>): Promise<void> {
+  async #dispatch(events: AsyncIterable<ClientEvent>, filtered: boolean): Promise<void> {
+    const reading = (serialNumber: string, message: NDEFMessageInit): boolean =>
+      this.dispatchEvent(new NDEFReadingEvent("reading", { serialNumber, message }));
     for await (const { type, data } of events) {
-      if (type !== "message") continue;
-      const message = { records: data.records.map(initOf) };
-      this.dispatchEvent(new NDEFReadingEvent("reading", { serialNumber: data.serialNumber, message }));
+      if (type === "message") reading(data.serialNumber, { records: data.records.map(initOf) });
+      if (type !== "tag" || data.state !== "arrived" || data.content === "message" || data.content === "ignored")
+        continue;
+      // An empty tag is a reading with no records, which no filter matches.
+      if (data.content !== "empty") this.dispatchEvent(new Event("error"));
+      else if (!filtered) reading(data.serialNumber, NO_RECORDS);
     }
   }
 }

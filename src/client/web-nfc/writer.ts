@@ -38,7 +38,7 @@ export class NDEFWriter {
   }
 
   async push(message: NDEFMessageSource, options: NDEFPushOptions = {}): Promise<void> {
-    const { target = "any", signal } = options;
+    const { target = "any", overwrite, ignoreRead, signal } = options;
     if (!["tag", "peer", "any"].includes(target)) throw new TypeError('the target must be "tag", "peer" or "any"');
     if (signal?.aborted) throw new DOMException("the push was aborted", "AbortError");
     const ndef = encodeSource(message);
@@ -54,7 +54,13 @@ export class NDEFWriter {
     pendingPushes.set(socket, abort);
     signal?.addEventListener("abort", abort);
     try {
-      await new Client(this.#options).push(ndef, { target, signal: controller.signal, onProgress });
+      await new Client(this.#options).push(ndef, {
+        target,
+        overwrite,
+        ignoreRead,
+        signal: controller.signal,
+        onProgress,
+      });
     } catch (error) {
       throw toDomException(error);
     } finally {

@@ -58,5 +58,8 @@ export function checkConfig(
     const shown = typeof value === "object" || /password|url/.test(key) ? "" : `, not ${JSON.stringify(value)}`;
     return new ConfigError(`${sourceOf(key)}: ${key} ${value === undefined ? "is missing" : problem + shown}`);
   });
+  if (config.emulateTag && config.role === "initiator") {
+    throw new ConfigError(`${sourceOf("role")}: role "initiator" never listens, which emulateTag needs`);
+  }
   return { ...config, socket: config.socket ?? ownSocket(env), inbox: config.inbox ?? join(stateFolder(env), "inbox") };
 }

@@ -19,6 +19,7 @@ const OVERRIDES: Readonly<Record<string, (text: string) => unknown>> = {
   role: same,
   baud: (text) => (/^\d+$/.test(text) ? Number(text) : text),
   service: list,
+  emulateTag: (text) => ({ true: true, 1: true, false: false, 0: false })[text] ?? text,
   logLevel: same,
   trace: same,
 };

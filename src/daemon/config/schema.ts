@@ -5,6 +5,7 @@ import { BIT_RATES } from "../../base/radio.ts";
 import { responseWaitingTimeMs } from "../../dep/pdu.ts";
 import { DEFAULT_MIU, MAX_MIU } from "../../llcp/parameters.ts";
 import { BAUD_RATES } from "../../pn532/codes.ts";
+import { EMULATIONS } from "../../tags/emulation/identity.ts";
 
 const MIB = 1024 * 1024;
 
@@ -78,6 +79,9 @@ export const configSchema = z.strictObject({
   inbox: pathOrOff.optional(),
   role: oneOf(["auto", "initiator", "target"]).default("auto"),
   mode: oneOf(["auto", "passive"]).default("auto"),
+  tags: flag.default(true),
+  emulateTag: flag.default(false),
+  emulation: oneOf(EMULATIONS).default("auto"),
   baud: oneOf(["auto", ...BAUD_RATES]).default("auto"),
   logLevel: oneOf(LOG_LEVELS).default("info"),
   trace: text.optional(),

@@ -2,7 +2,7 @@ import type { Cancel, Clock } from "../../base/clock.ts";
 import { LlcpdError, messageOf } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { count } from "../../base/text.ts";
-import type { Counters, GapEvent, Status } from "../../ipc/protocol.ts";
+import type { Counters, GapEvent, MessageEvent, Status } from "../../ipc/protocol.ts";
 import { decodeMessage } from "../../ndef/decode.ts";
 import type { NdefRecord } from "../../ndef/record.ts";
 import type { Config } from "../config/schema.ts";
@@ -22,6 +22,7 @@ export interface Arrival {
   readonly visit: Visit;
   readonly via: string;
   readonly serialNumber?: string;
+  readonly tag?: MessageEvent["tag"];
   /** Tells the sender, once the message is stored. */
   readonly confirm?: () => Promise<void>;
 }
@@ -120,11 +121,20 @@ export class Inbox {
   async #add(
     ndef: Buffer,
     records: NdefRecord[],
-    { visit: { reader }, via, serialNumber = "" }: Arrival,
+    { visit: { reader }, via, serialNumber = "", tag }: Arrival,
   ): Promise<void> {
     const { log, counters } = this.#context;
     const time = new Date().toISOString();
-    const event = { seq: this.seq + 1, time, reader, via, serialNumber, ndef: ndef.toString("base64"), records };
+    const event = {
+      seq: this.seq + 1,
+      time,
+      reader,
+      via,
+      serialNumber,
+      ndef: ndef.toString("base64"),
+      records,
+      ...(tag && { tag }),
+    };
     const message = { event, json: Buffer.from(JSON.stringify(event)) };
     try {
       if (this.#closed) throw new Error("the daemon has stopped");

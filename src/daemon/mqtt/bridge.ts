@@ -4,10 +4,11 @@ import { connect, type IClientOptions, type MqttClient } from "mqtt";
 import { sleep, systemClock } from "../../base/clock.ts";
 import { codeOf, messageOf } from "../../base/errors.ts";
 import { type Log, prefixed } from "../../base/log.ts";
+import type { TagEvent } from "../../ipc/protocol.ts";
 import { ConfigError } from "../config/check.ts";
 import { readCursor, writeCursor } from "../cursor.ts";
 import type { Hub } from "../hub.ts";
-import { discovery, eventPayload } from "./home-assistant.ts";
+import { discovery, eventPayload, tagId } from "./home-assistant.ts";
 import { pushFromTopic } from "./push.ts";
 import { type MqttConfig, type Topics, topicsOf } from "./topics.ts";
 
@@ -83,7 +84,10 @@ class Bridge {
       // A retained push would be offered again after every restart.
       if (!retain) void pushFromTopic(hub, payload).then((result) => this.#tell(this.#topics.pushResult, result));
     });
-    hub.on("change", (name) => name === "reader" && this.#tellReader());
+    hub.on("change", (name, event) => {
+      if (name === "reader") this.#tellReader();
+      if ("technology" in event) this.#tellTag(event);
+    });
   }
 
   async start(): Promise<void> {
@@ -164,6 +168,12 @@ class Bridge {
       this.#hub.readers.every(({ status }) => status.state === "up") ? "up" : "down",
       true,
     );
+  }
+
+  #tellTag(event: TagEvent): void {
+    const id = this.#config.homeAssistant && tagId(event);
+    this.#tell(this.#topics.tag, JSON.stringify(event));
+    if (id) this.#tell(this.#topics.scan, id);
   }
 
   /** For what is of no use later. It is dropped while offline. */

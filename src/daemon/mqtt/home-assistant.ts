@@ -1,5 +1,5 @@
 import { VERSION } from "../../base/version.ts";
-import type { MessageEvent } from "../../ipc/protocol.ts";
+import type { MessageEvent, TagEvent } from "../../ipc/protocol.ts";
 import type { MqttConfig, Topics } from "./topics.ts";
 
 /** Home Assistant keeps attributes in its database, so they stay small. The message topic has everything. */
@@ -29,12 +29,19 @@ export function discovery(config: MqttConfig, topics: Topics): [topic: string, p
         device_class: "connectivity",
       },
     ],
+    ["tag", "scanner", { topic: topics.scan, device }],
     ["notify", "push", config.allowPush && { ...entity("push", "Push"), command_topic: topics.push }],
   ];
   return components.map(([component, object, payload]) => [
     `${config.discoveryPrefix}/${component}/${id}/${object}/config`,
     payload ? JSON.stringify(payload) : "",
   ]);
+}
+
+/** Home Assistant's tag ID, in the form that its other PN532 readers use. A random serial number is no ID. */
+export function tagId({ state, serialNumber }: TagEvent): string | undefined {
+  const random = /^08(:..){3}$/.test(serialNumber);
+  return state === "arrived" && !random ? serialNumber.toUpperCase().replaceAll(":", "-") : undefined;
 }
 
 /** The payload for the event entity: `event_type`, and attributes for an automation to test. */

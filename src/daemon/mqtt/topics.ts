@@ -10,6 +10,8 @@ export interface Topics {
   readonly message: string;
   readonly gap: string;
   readonly reader: string;
+  readonly tag: string;
+  readonly scan: string;
   readonly event: string;
   readonly push: string;
   readonly pushResult: string;
@@ -25,6 +27,8 @@ export function topicsOf(config: MqttConfig): Topics {
     message: `${base}/message`,
     gap: `${base}/gap`,
     reader: `${base}/reader`,
+    tag: `${base}/tag`,
+    scan: `${base}/scan`,
     event: `${base}/event`,
     push: `${base}/push`,
     pushResult: `${base}/push/result`,

@@ -1,61 +1,117 @@
 import { sleep } from "../../base/clock.ts";
-import type { Mode, Radio } from "../../base/radio.ts";
-import { activateAsInitiator } from "../../dep/initiator.ts";
-import type { DepLink, DepOptions } from "../../dep/link.ts";
-import { activateAsTarget } from "../../dep/target.ts";
+import { orNothing, type TargetA, type TargetF } from "../../base/radio.ts";
+import { activateAsInitiator, activateTarget, type InitiatorOptions, offersDep } from "../../dep/initiator.ts";
+import type { DepLink } from "../../dep/link.ts";
+import { answerActivation, randomIdentity, type TargetOptions } from "../../dep/target.ts";
+import type { Radios } from "../../pn532/pn532.ts";
 import type { ReaderContext } from "./context.ts";
+import type { Emulator } from "./emulator.ts";
+import type { Peers } from "./peers.ts";
+import type { Tags } from "./tags.ts";
 
 /** The time between polls. It varies, so that we cannot stay in step with a phone's own cycle. */
-const LISTEN_MS = { min: 170, max: 230 };
-/** After a link, a phone that was sending comes straight back. Its polls come every 500 ms. */
-const LISTEN_AFTER_LINK_MS = 230;
-/** An active poll leaves us deaf for 50 ms, and phones listen in passive mode too. */
-const ACTIVE_POLL_EVERY = 5;
+const LISTEN_MS = { min: 190, max: 230 };
+/** Type B cards are rare, and each poll keeps the field on. */
+const TYPE_B_POLL_EVERY = 3;
+/** An active poll leaves us deaf for a while, and phones listen in passive mode too. It never shares a round with B. */
+const ACTIVE_POLL_EVERY = 6;
 
-/** One reader's search for phones: it mostly listens, with short polls between and the field off after them. */
+/** Those who deal with what discovery finds. They outlast the faults of the chip. */
+export interface Hosts {
+  readonly peers: Peers;
+  readonly tags?: Tags;
+  readonly emulator?: Emulator;
+}
+
+/** What a step has found, ready to be served. */
+export type Encounter = () => Promise<void>;
+
+/** One reader's search for phones and tags: it mostly listens, with short polls between and the field off after them. */
 export class Discovery {
+  /** While it is, nothing is lost by cutting it short. */
+  listening = false;
   readonly #context: ReaderContext;
-  readonly #options: DepOptions;
+  readonly #radios: Radios;
+  readonly #hosts: Hosts;
+  readonly #options: InitiatorOptions & TargetOptions;
+  readonly #onWorking: () => void;
   #rounds = 0;
-  #next: "poll" | "listen" | "listen-again" = "poll";
+  #pollNext = true;
 
-  constructor(context: ReaderContext, radio: Radio, generalBytes: Buffer) {
+  /** `onWorking` is called whenever the radio has shown that it works, before what it found is dealt with. */
+  constructor(context: ReaderContext, radios: Radios, hosts: Hosts, onWorking: () => void) {
+    this.#onWorking = onWorking;
     const { clock, random, config } = context;
     this.#context = context;
-    this.#options = { radio, clock, random, generalBytes, lr: config.link.lr };
+    this.#radios = radios;
+    this.#hosts = hosts;
+    this.#options = { ...config.link, radio: radios.radio, clock, random, generalBytes: hosts.peers.generalBytes };
   }
 
-  /** Polls or listens, whichever is due. */
-  async step(): Promise<DepLink | undefined> {
-    const { random, config } = this.#context;
-    const due = this.#next;
-    const listenMs =
-      due === "listen" ? LISTEN_MS.min + random() * (LISTEN_MS.max - LISTEN_MS.min) : LISTEN_AFTER_LINK_MS;
-    const polls = due === "poll" && config.role !== "target";
-    const dep = await (polls ? this.#poll() : this.#listen(listenMs));
-    this.#next = dep ? "listen-again" : polls ? "listen" : "poll";
-    return dep;
+  /** Polls or listens, whichever is due. After an encounter it listens, since a phone that was cut off comes back. */
+  async step(): Promise<Encounter | undefined> {
+    const polls = this.#pollNext && this.#context.config.role !== "target" && !this.#hosts.emulator?.expecting;
+    const encounter = await (polls ? this.#poll() : this.#listen());
+    this.#pollNext = !polls && !encounter;
+    return encounter;
   }
 
-  async #poll(): Promise<DepLink | undefined> {
+  async #poll(): Promise<Encounter | undefined> {
     const { link, mode } = this.#context.config;
-    const modes: Mode[] = [{ rate: 106, active: false }];
-    if (link.rate > 106) modes.push({ rate: 212, active: false });
-    if (mode !== "passive" && ++this.#rounds % ACTIVE_POLL_EVERY === 0) modes.push({ rate: 106, active: true });
-    for (const mode of modes) {
-      const dep = await activateAsInitiator(mode, { ...this.#options, rate: link.rate });
-      if (dep) return dep;
-    }
-    await this.#options.radio.fieldOff();
+    const { radio, tagRadio } = this.#radios;
+    const { tags } = this.#hosts;
+    const round = this.#rounds++;
+    const activate = (target: TargetA | TargetF | undefined): Promise<DepLink | undefined> | undefined =>
+      target && offersDep(target) && (target.technology === "A" || link.rate > 106)
+        ? activateTarget(target, this.#options)
+        : undefined;
+
+    const a = await radio.pollA();
+    this.#onWorking();
+    let dep = await activate(a);
+    if (dep) return this.#link(dep);
+    await tags?.polled("A", a, tagRadio);
+
+    const f = await radio.pollF(212);
+    dep = await activate(f);
+    if (dep) return this.#link(dep);
+    // What answers as both is one device, such as another PN532, and has been dealt with as type A.
+    if (!a || !f) await tags?.polled("F", f && !offersDep(f) ? f : undefined, tagRadio);
+
+    if (tags && round % TYPE_B_POLL_EVERY === 1)
+      await tags.polled("B", a ? undefined : await tagRadio.pollB(), tagRadio);
+    if (mode !== "passive" && round % ACTIVE_POLL_EVERY === 2)
+      dep = await activateAsInitiator({ rate: 106, active: true }, this.#options);
+    if (dep) return this.#link(dep);
+    await radio.fieldOff();
     return undefined;
   }
 
-  async #listen(ms: number): Promise<DepLink | undefined> {
-    const { config, clock, signal } = this.#context;
-    if (config.role !== "initiator") {
-      return activateAsTarget(ms, { ...this.#options, wt: config.link.wt, passiveOnly: config.mode === "passive" });
+  async #listen(): Promise<Encounter | undefined> {
+    const { config, clock, random, signal } = this.#context;
+    const { emulator } = this.#hosts;
+    const ms = LISTEN_MS.min + random() * (LISTEN_MS.max - LISTEN_MS.min);
+    if (config.role === "initiator") {
+      await sleep(clock, ms, signal);
+      return undefined;
     }
-    await sleep(clock, ms, signal);
-    return undefined;
+    const identity = { ...(emulator?.identity ?? randomIdentity(random)), passiveOnly: config.mode === "passive" };
+    this.listening = true;
+    const activation = await orNothing(this.#radios.radio.listen(identity, ms));
+    this.listening = false;
+    this.#onWorking();
+    if (!activation) return undefined;
+    const dep = await answerActivation(activation, identity, this.#options);
+    return dep
+      ? this.#link(dep)
+      : emulator && ((): Promise<void> => emulator.serve(activation, identity, this.#radios));
+  }
+
+  #link(dep: DepLink): Encounter {
+    return async (): Promise<void> => {
+      const { peers, emulator } = this.#hosts;
+      emulator?.endTouch();
+      if ((await peers.serve(dep)) === "no Beam") emulator?.fallBack();
+    };
   }
 }

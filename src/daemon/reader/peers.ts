@@ -11,8 +11,11 @@ import {
 import { type HostOptions, ServiceHost } from "../../services/host.ts";
 import { type Registered, register, wellKnownServices } from "../../services/registry.ts";
 import type { Visit } from "../inbox/repeats.ts";
-import { leftAtOnce, transferService } from "../transfers.ts";
+import { listsNoSnep, transferService, turnAway } from "../transfers.ts";
 import type { ReaderContext } from "./context.ts";
+
+/** Long enough for a peer that just goes silent to time out. */
+const AT_ONCE_MS = 2000;
 
 /** Serves the phones that come to one reader for peer-to-peer, and tells the log and the subscribers about each. */
 export class Peers {
@@ -36,18 +39,19 @@ export class Peers {
     this.generalBytes = encodeGeneralBytes(this.#local);
   }
 
-  /** Resolves when the link has ended. */
-  async serve(dep: DepLink): Promise<void> {
+  /** Resolves when the link has ended, and tells if that was at once, with a phone that lists no SNEP. */
+  async serve(dep: DepLink): Promise<"no Beam" | undefined> {
     const { name, clock, outbox } = this.#context;
     const visit: Visit = { reader: name, startedAt: clock.now() };
-    let reason = "";
+    let [reason, noBeam] = ["", false];
     try {
       const remote = tryDecode(() => decodeGeneralBytes(dep.generalBytes));
       if (remote instanceof DecodeError) reason = remote.message;
       else {
         const host = this.#host(dep, remote, visit);
         reason = await host.run(dep);
-        if (!this.link) leftAtOnce(outbox, host.peer);
+        noBeam = listsNoSnep(host.peer) && clock.now() - visit.startedAt < AT_ONCE_MS;
+        if (noBeam && !this.link) turnAway(outbox, host.peer);
       }
     } catch (error) {
       reason = messageOf(error);
@@ -57,6 +61,7 @@ export class Peers {
       this.#down(reason, visit.endedAt - visit.startedAt);
     }
     await dep.release();
+    return noBeam ? "no Beam" : undefined;
   }
 
   #host(dep: DepLink, remote: LinkParameters, visit: Visit): ServiceHost {

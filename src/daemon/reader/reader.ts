@@ -5,15 +5,18 @@ import { BAUD_RATES, POWER_ON_BAUD_RATE } from "../../pn532/codes.ts";
 import { Pn532 } from "../../pn532/pn532.ts";
 import type { ReaderContext } from "./context.ts";
 import type { Device } from "./device.ts";
-import { Discovery } from "./discovery.ts";
+import { Discovery, type Encounter, type Hosts } from "./discovery.ts";
+import { Emulator } from "./emulator.ts";
 import { Peers } from "./peers.ts";
 import { runResetCommand } from "./reset-command.ts";
+import { Tags } from "./tags.ts";
 
 const HIGHEST_AUTO_BAUD_RATE = 921_600;
 /** This many line errors within that many commands mean that the baud rate is too high. */
 const STEP_DOWN = { errors: 5, commands: 500 };
 /** Short, since a reader that has come back should serve the next phone. */
 const MAX_BACK_OFF_MS = 1000;
+const FAILURES_TO_FORGET_TAGS = 2;
 /** How long a link or a set-up gets to finish when the daemon stops. */
 const STOP_GRACE_MS = 700;
 
@@ -21,25 +24,30 @@ const STOP_GRACE_MS = 700;
 export class Reader {
   readonly device: Device;
   readonly #context: ReaderContext;
-  readonly #peers: Peers;
+  readonly #hosts: Hosts;
   #state: ReaderEvent;
   #pn532: Pn532 | undefined;
   #baudLimit = HIGHEST_AUTO_BAUD_RATE;
   /** In a row, with no whole round of discovery between them. */
   #failures = 0;
   #beats = 0;
-  #searching = false;
+  #discovery: Discovery | undefined;
   readonly #logged = new Set<string>();
 
   constructor(device: Device, context: ReaderContext) {
     this.device = device;
     this.#context = context;
-    this.#peers = new Peers(context);
+    const { tags, emulateTag } = context.config;
+    this.#hosts = {
+      peers: new Peers(context),
+      ...(tags && { tags: new Tags(context) }),
+      ...(emulateTag && { emulator: new Emulator(context) }),
+    };
     this.#state = this.#event({ state: "down", reason: "starting" });
   }
 
   get status(): Status["readers"][number] {
-    return { ...this.#state, link: this.#peers.link };
+    return { ...this.#state, link: this.#hosts.peers.link };
   }
 
   /** A number that keeps changing for as long as this reader's loop is not stuck. */
@@ -53,7 +61,7 @@ export class Reader {
     let cancelGrace: Cancel | undefined;
     const interrupt = (): void => this.#pn532?.transport.interrupt();
     signal.addEventListener("abort", () => {
-      cancelGrace = clock.after(this.#searching ? 0 : STOP_GRACE_MS, interrupt);
+      cancelGrace = clock.after(this.#discovery?.listening ? 0 : STOP_GRACE_MS, interrupt);
     });
     while (!signal.aborted) {
       this.#beats++;
@@ -89,24 +97,22 @@ export class Reader {
   async #drive(pn532: Pn532): Promise<void> {
     const { config, signal, counters } = this.#context;
     const { transport } = pn532;
-    const { firmware, radio } = await pn532.setUp(config.baud === "auto" ? { upTo: this.#baudLimit } : config.baud);
-    let discovery = new Discovery(this.#context, radio, this.#peers.generalBytes);
+    this.#discovery = undefined;
+    const { firmware, ...radios } = await pn532.setUp(config.baud === "auto" ? { upTo: this.#baudLimit } : config.baud);
+    // Set-up alone does not show that the radio works.
+    const onWorking = (): void => this.#up(firmware, transport.line.baudRate);
+    this.#discovery = new Discovery(this.#context, radios, this.#hosts, onWorking);
     let seenErrors = transport.lineErrors;
     let window = { errors: seenErrors, commands: transport.commands };
     for (let steps = 1; !signal.aborted; steps++) {
-      this.#searching = true;
-      const dep = await discovery.step().finally(() => {
-        this.#searching = false;
-      });
-      // Set-up alone does not show that the radio works.
-      this.#up(firmware, transport.line.baudRate);
-      if (dep) await this.#peers.serve(dep);
+      const encounter: Encounter | undefined = await this.#discovery.step();
+      await encounter?.();
       if (steps >= 2) this.#healthy();
       if (transport.lineErrors === seenErrors) continue;
 
       counters.lineErrors += transport.lineErrors - seenErrors;
       // A missed ACK is all that shows of a chip that lost power for a moment, and its settings with it.
-      discovery = new Discovery(this.#context, await pn532.configure(), this.#peers.generalBytes);
+      this.#discovery = new Discovery(this.#context, await pn532.configure(), this.#hosts, onWorking);
       if (transport.commands - window.commands > STEP_DOWN.commands)
         window = { errors: seenErrors, commands: transport.commands };
       seenErrors = transport.lineErrors;
@@ -137,6 +143,9 @@ export class Reader {
   #down(error: unknown): void {
     const reason = messageOf(error);
     const known = this.#state.state === "down" && this.#failures > 0;
+    this.#hosts.emulator?.endTouch();
+    // After a mere hiccup, a tag that is still there must not be delivered again.
+    if (this.#failures === FAILURES_TO_FORGET_TAGS) this.#hosts.tags?.clear();
     if (this.#failures++ === 0) this.#context.counters.readerFaults++;
     this.#state = known ? { ...this.#state, reason } : this.#event({ state: "down", reason });
     this.#say("error", `reader down: ${reason}. llcpd keeps trying; "llcpd doctor" can tell what is wrong`);

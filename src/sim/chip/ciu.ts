@@ -7,6 +7,8 @@ import { type Air, type AirFrame, Antenna, sameTuning, type Tuning } from "../ai
 export const FRAMINGS = ["A", "active", "F", "B"] as const;
 const ANTENNA_DRIVERS = 0x03;
 
+const needs100Ask = ({ rate, framing }: Tuning): boolean => rate === 106 && framing !== "B";
+
 /** The Contactless Interface Unit: the registers, and what they make of frames on the air. */
 export class Ciu {
   readonly antenna: Antenna;
@@ -45,7 +47,7 @@ export class Ciu {
     const value = (BIT_RATES.indexOf(rate) << 4) | FRAMINGS.indexOf(framing);
     for (const register of [Register.TxMode, Register.RxMode]) this.set(register, Bits.speed | Bits.framing, value);
     if (this.antenna.role === "initiator")
-      this.set(Register.TxAuto, Bits.force100Ask, rate === 106 ? Bits.force100Ask : 0);
+      this.set(Register.TxAuto, Bits.force100Ask, needs100Ask({ rate, framing }) ? Bits.force100Ask : 0);
     this.followRegisters();
   }
 
@@ -66,7 +68,7 @@ export class Ciu {
     const tuning = this.tuning(Register.TxMode);
     if (!tuning) return;
     const wrongDepth =
-      this.antenna.role === "initiator" && this.has(Register.TxAuto, Bits.force100Ask) !== (tuning.rate === 106);
+      this.antenna.role === "initiator" && this.has(Register.TxAuto, Bits.force100Ask) !== needs100Ask(tuning);
     const garbled =
       wrongDepth ||
       !this.has(Register.TxMode, Bits.crcEnable) ||

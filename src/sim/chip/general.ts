@@ -63,7 +63,7 @@ export const generalCommands: Readonly<Record<number, Handler>> = {
   [Command.PowerDown]: (chip, input) => {
     check(input, "WakeUpEnable", (input.u8("WakeUpEnable") & 0x04) === 0 && input.remaining <= 1);
     chip.ciu.antenna.field = false;
-    chip.peer = undefined;
+    chip.forgetPeer();
     chip.afterReply = (): void => chip.uart.sleep();
     return bytes(Status.ok);
   },

@@ -1,32 +1,18 @@
 /** The chip's commands as initiator. */
 import { type ByteReader, bytes, EMPTY, hex, startsWith } from "../../base/bytes.ts";
 import { sleep } from "../../base/clock.ts";
-import { BIT_RATES, toTransportFrame } from "../../base/radio.ts";
-import { Bits, Command, Register, Status, timeoutOfCode } from "../../pn532/codes.ts";
+import { BIT_RATES, SelRes, toTransportFrame } from "../../base/radio.ts";
+import { Bits, BrTy, Command, Flag, Register, Status, timeoutOfCode } from "../../pn532/codes.ts";
 import { passiveTuning, type Tuning } from "../air.ts";
 import { pollTypeA, pollTypeF, SLP_REQ } from "../anticollision.ts";
+import { activateTypeA, communicate, pollTypeB } from "./reader.ts";
 import { type ChipState, check, checkEnd, type Handler, withRetries } from "./state.ts";
 
 const EMPTY_POLL_MS = 5;
 const TIME_SLOTS = [0x00, 0x01, 0x03, 0x07, 0x0f];
 
-/** Sends a raw frame and gives the status byte, with the answer if there is one. */
-export async function communicate(
-  { ciu }: ChipState,
-  data: Buffer,
-  timeoutMs: number,
-  signal: AbortSignal,
-): Promise<Buffer> {
-  const { antenna } = ciu;
-  if (data.length > 0) await ciu.transmit(data);
-  const frame = await antenna.receive(antenna.air.clock.now() + timeoutMs + antenna.air.slackMs, signal);
-  if (!frame) return bytes(Status.timeout);
-  const answer = ciu.unpack(frame);
-  return answer ? bytes(Status.ok, answer) : bytes(Status.crc);
-}
-
 function becomeInitiator(chip: ChipState, tuning: Tuning): void {
-  chip.peer = undefined;
+  chip.forgetPeer();
   chip.ciu.antenna.begin("initiator", () => false);
   chip.ciu.tune(tuning);
 }
@@ -58,13 +44,21 @@ function pollOf(
 ): [Tuning, () => Promise<Buffer | undefined>] {
   const { antenna } = chip.ciu;
   const data = input.rest();
-  if (type === 0) {
+  if (type === BrTy.typeA) {
     check(input, "InitiatorData", data.length % 4 === 0 && data.length <= 12);
     const pollA = async (): Promise<Buffer | undefined> => {
       const target = await pollTypeA(antenna, signal, data);
       // An unanswered SENS_REQ stays in the FIFO.
       chip.ciu.write(Register.FIFOData, target ? 0 : 0x26);
-      return target && bytes(Buffer.from(target.sensRes).reverse(), target.selRes, target.nfcid1.length, target.nfcid1);
+      const ats =
+        target && target.selRes & SelRes.isoDep && chip.flags & Flag.automaticRats
+          ? await activateTypeA(chip, signal)
+          : EMPTY;
+      return (
+        target &&
+        ats &&
+        bytes(Buffer.from(target.sensRes).reverse(), target.selRes, target.nfcid1.length, target.nfcid1, ats)
+      );
     };
     return [passiveTuning(106), pollA];
   }
@@ -73,13 +67,16 @@ function pollOf(
     check(input, "InitiatorData", data.length === 5 && TIME_SLOTS.includes(data.readUInt8(4)));
     return [passiveTuning(rate), () => pollTypeF(antenna, rate, data, signal)];
   }
-  check(input, "BrTy", type === 4 || (type === 3 && data.length > 0));
+  if (type === BrTy.typeB && data.length > 0)
+    return [{ rate: 106, framing: "B" }, () => pollTypeB(chip, data.readUInt8(), signal)];
+  // The simulator has no Type 1 Tags.
+  check(input, "BrTy", type === BrTy.jewel);
   const pollNobody = async (): Promise<undefined> => {
     antenna.field = true;
     await sleep(antenna.air.clock, EMPTY_POLL_MS, signal);
     signal.throwIfAborted();
   };
-  return [{ rate: 106, framing: type === 3 ? "B" : "A" }, pollNobody];
+  return [passiveTuning(106), pollNobody];
 }
 
 async function letGo(chip: ChipState, input: ByteReader): Promise<void> {
@@ -119,9 +116,12 @@ export const initiatorCommands: Readonly<Record<number, Handler>> = {
     return response ? bytes(Status.ok, 1, response) : bytes(Status.timeout);
   },
 
-  [Command.InCommunicateThru]: (chip, input, signal) => {
+  [Command.InCommunicateThru]: async (chip, input, signal) => {
     if (chip.ciu.antenna.role === "target") return bytes(Status.wrongContext);
-    return communicate(chip, input.rest(), timeoutOfCode(chip.timeoutCode), signal);
+    const reply = await communicate(chip, input.rest(), timeoutOfCode(chip.timeoutCode), signal);
+    // A MIFARE tag's ACK or NAK has no CRC, so with the check on it counts as damaged.
+    const fourBits = chip.peer?.framing === "A" && reply.length === 2 && reply.readUInt8(1) < 0x10;
+    return fourBits ? bytes(Status.crc) : reply;
   },
 
   [Command.InDeselect]: async (chip, input) => {

@@ -6,8 +6,10 @@ import { ACK, encodeFrame, type Frame, TFI } from "../../pn532/frame.ts";
 import { wireTimeMs } from "../../pn532/line.ts";
 import type { Air } from "../air.ts";
 import type { ChipPins } from "../cable.ts";
+import { cardCommands } from "./card.ts";
 import { generalCommands } from "./general.ts";
 import { initiatorCommands } from "./initiator.ts";
+import { readerCommands } from "./reader.ts";
 import { ChipState, type Handler } from "./state.ts";
 import { targetCommands } from "./target.ts";
 import { Uart } from "./uart.ts";
@@ -15,7 +17,12 @@ import { Uart } from "./uart.ts";
 /** An assumption: no measured figure is known. */
 const FIRMWARE_MS = 0.5;
 const ERROR_FRAME = encodeFrame(bytes(TFI.error));
-const RF_COMMANDS: Readonly<Record<number, Handler>> = { ...initiatorCommands, ...targetCommands };
+const RF_COMMANDS: Readonly<Record<number, Handler>> = {
+  ...initiatorCommands,
+  ...readerCommands,
+  ...targetCommands,
+  ...cardCommands,
+};
 
 export interface ChipOptions {
   /** How long the oscillator takes to start. The manual says a few hundred µs, and at worst 2 ms, the default. */

@@ -1,10 +1,8 @@
 import type { ByteReader } from "../../base/bytes.ts";
 import type { Air, Tuning } from "../air.ts";
+import type { Picc } from "../iso-dep.ts";
 import { Ciu } from "./ciu.ts";
 import type { Uart } from "./uart.ts";
-
-/** SetParameters. */
-export const Flag = { automaticAtrRes: 0x04, automaticRats: 0x10, cardEmulation: 0x20 } as const;
 
 /** All that a reset or a loss of power puts back. The values are the manual's power-on ones. */
 export class ChipState {
@@ -19,6 +17,10 @@ export class ChipState {
   passiveRetries = 0xff;
   /** How the target that we activated, or the initiator that activated us, was met. */
   peer: Tuning | undefined;
+  /** Set while an ISO-DEP card is activated. It resolves to undefined if the card stops answering. */
+  exchangeApdu: ((apdu: Buffer, signal: AbortSignal) => Promise<Buffer | undefined>) | undefined;
+  /** Set while the chip is itself activated as one. */
+  picc: Picc | undefined;
   /** The rate that SetSerialBaudRate asked for, until the host's ACK. */
   nextBaudRate: number | undefined;
   /** Runs once the reply to the present command has been sent. */
@@ -27,6 +29,10 @@ export class ChipState {
   constructor(air: Air, uart: Uart) {
     this.ciu = new Ciu(air);
     this.uart = uart;
+  }
+
+  forgetPeer(): void {
+    this.peer = this.exchangeApdu = this.picc = undefined;
   }
 }
 

@@ -1,15 +1,13 @@
 /** The chip's commands as target. */
 import { type ByteReader, bytes, hex, startsWith } from "../../base/bytes.ts";
 import { BIT_RATES, START_BYTE, toTransportFrame } from "../../base/radio.ts";
-import { Bits, Command, Register, Status } from "../../pn532/codes.ts";
+import { Bits, Command, Flag, ListenMode, Register, Status } from "../../pn532/codes.ts";
 import type { AirFrame } from "../air.ts";
 import { PollResponder } from "../anticollision.ts";
+import { RATS } from "../iso-dep.ts";
+import { answerRats } from "./card.ts";
 import { FRAMINGS } from "./ciu.ts";
-import { type ChipState, check, checkEnd, Flag, type Handler } from "./state.ts";
-
-const Mode = { passiveOnly: 0x01, depOnly: 0x02, cardOnly: 0x04 } as const;
-/** In the reply's mode byte. */
-const ACTIVATED_FOR_DEP = 0x04;
+import { type ChipState, check, checkEnd, type Handler } from "./state.ts";
 
 interface Setup {
   readonly mode: number;
@@ -21,8 +19,8 @@ interface Setup {
 
 function readSetup(chip: ChipState, input: ByteReader): Setup {
   const mode = input.u8("Mode");
-  const cardAllowed = !(mode & Mode.depOnly) && (chip.flags & Flag.cardEmulation) !== 0;
-  check(input, "Mode", mode < 8 && (!(mode & Mode.cardOnly) || cardAllowed));
+  const cardAllowed = !(mode & ListenMode.depOnly) && (chip.flags & Flag.cardEmulation) !== 0;
+  check(input, "Mode", mode < 8 && (!(mode & ListenMode.cardOnly) || cardAllowed));
   const a = {
     sensRes: input.take(2, "SENS_RES"),
     nfcid1: bytes(0x08, input.take(3, "NFCID1t")),
@@ -46,20 +44,24 @@ function atrRequestIn({ rate, framing, data }: AirFrame, { nfcid2 }: Setup): Buf
 
 async function activated(chip: ChipState, frame: AirFrame, setup: Setup): Promise<Buffer | undefined> {
   const { ciu } = chip;
-  const atr = setup.mode & Mode.cardOnly ? undefined : atrRequestIn(frame, setup);
-  if (!atr && setup.mode & Mode.depOnly) return undefined;
+  const atr = setup.mode & ListenMode.cardOnly ? undefined : atrRequestIn(frame, setup);
+  // With Detect Sync set, the receiver waits for a start byte that no other type A frame has.
+  const unheard = frame.rate === 106 && ciu.has(Register.Mode, Bits.detectSync);
+  if (!atr && (setup.mode & ListenMode.depOnly || unheard || frame.framing === "B")) return undefined;
   chip.peer = frame;
   chip.uart.wake();
   ciu.tune(frame);
   const mode = (BIT_RATES.indexOf(frame.rate) << 4) | FRAMINGS.indexOf(frame.framing);
-  if (!atr) return bytes(mode, frame.data);
+  const isRats = frame.framing === "A" && frame.data[0] === RATS && chip.flags & Flag.cardEmulation;
+  if (isRats) await answerRats(chip, frame.data);
+  if (!atr) return bytes(mode | (isRats ? Bits.activatedAsCard : 0), frame.data);
   if (chip.flags & Flag.automaticAtrRes) {
     const pp = setup.generalBytes.length > 0 ? 0x03 : 0x01;
     const response = bytes(0xd5, 0x01, setup.nfcid3, atr.readUInt8(13), 0, 0, 0x09, pp, setup.generalBytes);
     await ciu.antenna.send(frame, toTransportFrame(response, frame.rate === 106));
   }
-  const stripped = ciu.has(Register.Mode, Bits.detectSync) || setup.mode & Mode.depOnly;
-  return bytes(mode | ACTIVATED_FOR_DEP, stripped ? atr : frame.data);
+  const stripped = ciu.has(Register.Mode, Bits.detectSync) || setup.mode & ListenMode.depOnly;
+  return bytes(mode | Bits.activatedForDep, stripped ? atr : frame.data);
 }
 
 /** The status that ends a target command at once, if there is one. */
@@ -73,11 +75,11 @@ export const targetCommands: Readonly<Record<number, Handler>> = {
     const setup = readSetup(chip, input);
     const { antenna } = chip.ciu;
     const typeAOnly = chip.ciu.has(Register.Mode, Bits.modeDetectorOff);
-    chip.peer = undefined;
+    chip.forgetPeer();
     // Its own field would drown the initiator's.
     antenna.begin("target", ({ framing }) => {
       if (antenna.field || (typeAOnly && framing !== "A")) return false;
-      return framing !== "active" || !(setup.mode & Mode.passiveOnly);
+      return framing !== "active" || !(setup.mode & ListenMode.passiveOnly);
     });
     chip.uart.sleep(() => !antenna.air.fieldAt(antenna));
     for (;;) {

@@ -27,6 +27,7 @@ class LoopbackSocket(socket.socket):
 socket.socket = LoopbackSocket
 
 import nfc.clf.transport  # noqa: E402
+import nfc.clf.udp  # noqa: E402
 import serial  # noqa: E402
 
 # nfcpy flushes its output right after the ACK that confirms a new baud rate. A UART has those six bytes in its FIFO by
@@ -37,6 +38,16 @@ serial.Serial.flushOutput = serial.Serial.flush
 nfc.clf.transport.TTY.find = classmethod(
     lambda cls, path: ([os.environ["PN532_PORT"]], "pn532", False) if path == "tty" else None
 )
+
+if sys.argv[1:2] == ["tagtool.py"]:
+    # It gives a tag 5 ms and then asks again. Over UDP, a late first answer would pass for the next one.
+    receive = nfc.clf.udp.Device._recv_data
+    nfc.clf.udp.Device._recv_data = lambda device, timeout, *rates: receive(device, max(timeout, 0.3), *rates)
+
+if os.environ.get("TAKE_PEERS_FOR_TAGS"):
+    # As an iPhone does. nfcpy leaves a target alone if it offers NFC-DEP as well.
+    connect = nfc.ContactlessFrontend.connect
+    nfc.ContactlessFrontend.connect = lambda clf, rdwr, **_: connect(clf, rdwr={**rdwr, "on-discover": lambda target: True})
 
 if __name__ == "__main__":
     examples = os.path.join(NFCPY, "examples")

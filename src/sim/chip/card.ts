@@ -1,0 +1,58 @@
+/** The firmware's ISO-DEP card: TgGetData and TgSetData. Its own NFC-DEP, which shares them, is not modelled. */
+import { bytes, hex } from "../../base/bytes.ts";
+import { Command, Status } from "../../pn532/codes.ts";
+import { frameSizeOf, Picc, type Reaction } from "../iso-dep.ts";
+import { type ChipState, check, checkEnd, type Handler } from "./state.ts";
+
+/** Fixed in the firmware: frames of 64 bytes, and 154 ms to answer. */
+const ATS = hex("05 75 33 92 03");
+/** It asks for this many waiting times before the host even sees a command. */
+const WTX_FACTOR = 7;
+const MAX_APDU = 261;
+
+export async function answerRats(chip: ChipState, rats: Buffer): Promise<void> {
+  chip.picc = new Picc(Math.min(64, frameSizeOf((rats[1] ?? 0) >> 4)));
+  await chip.ciu.transmit(ATS);
+}
+
+/** Deals with blocks until one meets `done`. Resolves to undefined if the reader lets go first. */
+async function serveUntil(
+  chip: ChipState,
+  picc: Picc,
+  signal: AbortSignal,
+  done: (reaction: Reaction) => unknown,
+): Promise<Reaction | undefined> {
+  for (;;) {
+    const frame = await chip.ciu.antenna.receive(Infinity, signal, true);
+    const block = frame && chip.ciu.unpack(frame);
+    const reaction = block ? picc.receive(block) : {};
+    if (reaction.reply) await chip.ciu.transmit(reaction.reply);
+    if (!frame || reaction.deselected) {
+      chip.ciu.antenna.fieldLost = true;
+      return undefined;
+    }
+    if (done(reaction)) return reaction;
+  }
+}
+
+export const cardCommands: Readonly<Record<number, Handler>> = {
+  [Command.TgGetData]: async (chip, input, signal) => {
+    checkEnd(input);
+    const { picc } = chip;
+    if (!picc) return bytes(Status.wrongState);
+    const { apdu } = (await serveUntil(chip, picc, signal, (reaction) => reaction.apdu)) ?? {};
+    if (!apdu) return bytes(Status.released);
+    await chip.ciu.transmit(picc.askForTime(WTX_FACTOR));
+    if (!(await serveUntil(chip, picc, signal, (reaction) => reaction.granted))) return bytes(Status.released);
+    return apdu.length <= MAX_APDU ? bytes(Status.ok, apdu) : bytes(Status.badFrame);
+  },
+
+  [Command.TgSetData]: async (chip, input, signal) => {
+    check(input, "DataOut", input.remaining <= 262);
+    const { picc, ciu } = chip;
+    if (!picc) return bytes(Status.wrongState);
+    if (!ciu.antenna.fieldLost) await ciu.transmit(picc.respond(input.rest()));
+    if (picc.sending) await serveUntil(chip, picc, signal, () => !picc.sending);
+    return bytes(ciu.antenna.fieldLost ? Status.released : Status.ok);
+  },
+};

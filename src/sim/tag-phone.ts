@@ -1,0 +1,112 @@
+import { bytes } from "../base/bytes.ts";
+import { sleep } from "../base/clock.ts";
+import { LlcpdError } from "../base/errors.ts";
+import { RadioError, SelRes } from "../base/radio.ts";
+import { type Random, randomBytes } from "../base/random.ts";
+import type { NdefArea } from "../tags/area.ts";
+import { NDEF_SYSTEM_CODE, openType3, Type3 } from "../tags/type3.ts";
+import { openType4 } from "../tags/type4.ts";
+import { type Air, Antenna, passiveTuning } from "./air.ts";
+import { frameSizeOf, Pcd, RATS } from "./iso-dep.ts";
+import type { Touch, TouchResult } from "./phone.ts";
+import { PhoneRadio } from "./phone-radio.ts";
+import type { TagPhoneProfile } from "./profiles.ts";
+import { Type4Tag } from "./tags/cards.ts";
+import { place } from "./tags/tag.ts";
+
+const FRAME_WAIT_MS = 154;
+/** As seen in a trace of Android with another emulator. */
+const RESELECT_AFTER_MS = 46;
+
+/** A phone with no peer-to-peer. It reads the tag that it finds, writes `send` to it, and is a card between polls. */
+export class TagPhone {
+  readonly #air: Air;
+  readonly #random: Random;
+  readonly #profile: TagPhoneProfile;
+  readonly #send: Buffer | undefined;
+  readonly #antenna: Antenna;
+  readonly #away: AbortSignal;
+  readonly #radio: PhoneRadio;
+  readonly result: TouchResult = { received: [], links: [] };
+
+  constructor(air: Air, random: Random, profile: TagPhoneProfile, { send }: Touch, away: AbortSignal) {
+    this.#send = send;
+    this.#air = air;
+    this.#random = random;
+    this.#profile = profile;
+    this.#antenna = new Antenna(air);
+    this.#away = away;
+    this.#radio = new PhoneRadio(this.#antenna, [], away);
+  }
+
+  async run(): Promise<void> {
+    const [air, away] = [this.#air, this.#away];
+    const leave = (): void => air.leave(this.#antenna);
+    away.addEventListener("abort", leave);
+    for (let share = this.#random(), done = false; !done && !away.aborted; share = 0.9 + this.#random() / 5) {
+      const remove = place(air, new Type4Tag(undefined, { newId: () => bytes(0x08, randomBytes(this.#random, 3)) }));
+      await sleep(air.clock, this.#profile.periodMs * share, away);
+      remove();
+      if (away.aborted) break;
+      air.enter(this.#antenna);
+      done = await this.#use(this.#send).catch((error: unknown) => {
+        if (!away.aborted && !(error instanceof LlcpdError)) throw error;
+        this.result.error = error;
+        // Only trouble on the air is worth another try.
+        return !(error instanceof RadioError);
+      });
+      this.#antenna.field = false;
+      leave();
+    }
+    away.removeEventListener("abort", leave);
+  }
+
+  /** Tells whether it found a tag. */
+  async #use(send: Buffer | undefined): Promise<boolean> {
+    let area = this.#air.fieldAt(this.#antenna) ? undefined : await this.#open();
+    if (!area) return false;
+    this.result.links.push("initiator");
+    const ndef = await area.read();
+    if (ndef.length > 0) this.result.received.splice(0, 1, { via: "emulated-tag", ndef });
+    if (this.#profile.reselects) {
+      this.#antenna.field = false;
+      await sleep(this.#air.clock, RESELECT_AFTER_MS);
+      area = await this.#open();
+      if (!area) throw new RadioError("lost", "the tag was not there to be selected again");
+      if (!(await area.read()).equals(ndef))
+        throw new LlcpdError("IO_ERROR", "the tag changed while the phone was on it");
+    }
+    if (send && send.length > area.capacity) throw new LlcpdError("TOO_SMALL", `the tag takes ${area.capacity} bytes`);
+    if (send) await area.write(send);
+    if (send) this.result.sent = "emulated-tag";
+    delete this.result.error;
+    return true;
+  }
+
+  async #open(): Promise<NdefArea | undefined> {
+    const radio = this.#radio;
+    const felica = this.#profile.settlesOnFelica ? await radio.pollF(212) : undefined;
+    if (!felica) return this.#openType4();
+    const exchange = (command: Buffer): Promise<Buffer> => radio.transceive(command, FRAME_WAIT_MS * 4);
+    if (await radio.pollF(212, NDEF_SYSTEM_CODE)) return openType3(exchange, felica.nfcid2);
+    // A FeliCa tag with no NDEF: it stays with that until a presence check fails.
+    await radio.transceive(bytes(Type3.REQUEST_RESPONSE, felica.nfcid2), 10);
+    return undefined;
+  }
+
+  async #openType4(): Promise<NdefArea | undefined> {
+    const target = await this.#radio.pollA();
+    if (!target || !(target.selRes & SelRes.isoDep)) return undefined;
+    const ask = async (block: Buffer, factor = 1): Promise<Buffer | undefined> => {
+      const answer = await this.#antenna.ask(passiveTuning(106), block, factor * FRAME_WAIT_MS, this.#away);
+      return answer?.damaged ? undefined : answer?.data;
+    };
+    const ats = await ask(bytes(RATS, 0x80));
+    if (!ats) return undefined;
+    const pcd = new Pcd(ask, frameSizeOf(ats[1] ?? 2));
+    return openType4(
+      async (apdu) =>
+        (await pcd.exchange(apdu)) ?? Promise.reject(new RadioError("timeout", "the tag stopped answering")),
+    );
+  }
+}

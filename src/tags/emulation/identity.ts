@@ -1,0 +1,32 @@
+import { bytes } from "../../base/bytes.ts";
+import { ANY_SYSTEM_CODE, type Identity, SelRes } from "../../base/radio.ts";
+import { NDEF_SYSTEM_CODE } from "../type3.ts";
+
+/**
+ * The chip answers FeliCa polls whatever we ask, and recent Android phones settle on that answer. These are the ways
+ * round it that people have reported:
+ * - `auto` shows a peer on FeliCa, and both a peer and a card on type A, so Beam is as it is without emulation.
+ * - `type3` shows a Type 3 Tag on FeliCa and a card on type A. `auto` turns to it for a phone that has no use for a peer.
+ * - `card` is the chip's card-only mode.
+ * - `type-a` switches the FeliCa side off.
+ */
+export const EMULATIONS = ["auto", "type3", "card", "type-a"] as const;
+export type Emulation = (typeof EMULATIONS)[number];
+
+export function emulatedIdentity(peer: Identity, emulation: Emulation): Identity {
+  const both = { selRes: SelRes.isoDep | SelRes.nfcDep, systemCode: ANY_SYSTEM_CODE };
+  switch (emulation) {
+    case "auto":
+      return { ...peer, card: both };
+    case "type3":
+      return {
+        ...peer,
+        nfcid2: bytes(0x02, peer.nfcid2.subarray(1)),
+        card: { selRes: SelRes.isoDep, systemCode: NDEF_SYSTEM_CODE },
+      };
+    case "card":
+      return { ...peer, card: { ...both, selRes: SelRes.isoDep, only: true } };
+    case "type-a":
+      return { ...peer, card: { ...both, typeAOnly: true } };
+  }
+}
