@@ -89,7 +89,7 @@ test("bad requests get errors that name the field, and the connection goes on", 
     ["push", { message: "a", target: "phone" }, "target"],
     ["push", { message: "a", timeoutMs: "1" }, "timeoutMs"],
     ["get", { message: "a", service: "ä" }, "service"],
-    ["tap", { phone: "iphone" }, "phone"],
+    ["tap", { phone: "rotary" }, "phone"],
     ["cancel", {}, "id"],
   ]) {
     expect((await call(method, params)).error).toEqual({

@@ -4,6 +4,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { seededRandom } from "../../src/base/random.ts";
 import { snepPut } from "../../src/index.ts";
+import { Command } from "../../src/pn532/codes.ts";
 import { liveDaemon } from "../support/live.ts";
 import { blobMessage, bytesOf, textMessage } from "../support/messages.ts";
 import { until } from "../support/processes.ts";
@@ -87,9 +88,11 @@ test("a device that is missing at start, then plugged in, pulled out just after 
     const { path, touch, sim, close } = await ptyReader();
     symlinkSync(path, box.path("ttyUSB"));
     expect((await touch("android-7", { send: textMessage(String(round)) })).sent).toBe("snep");
-    // serialport's own reader would spin for ever here.
+    // Only a whole round of discovery ends an outage. Then pull: serialport's own reader would spin for ever here.
+    let listens = 0;
     await new Promise((resolve) => {
-      sim.chip.onCommand = () => sim.air.clock.after(0.2, resolve);
+      sim.chip.onCommand = ([code]) =>
+        code === Command.TgInitAsTarget && ++listens === 2 && sim.air.clock.after(0.2, resolve);
     });
     rmSync(box.path("ttyUSB"));
     await close();

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Air } from "../../src/sim/air.ts";
 import { TAGS, UdpBridge } from "../../src/sim/index.ts";
@@ -33,9 +33,12 @@ test.skipIf(!hasNfcpy).each([
     nfcpyExample(box, "tagtool.py", ["--device", device, "--technology", technology, ...args], env).exited;
   const push = box.client.push(PUSHED);
   await until(async () => (await box.client.status()).queued);
-  const { stderr } = await tagtool("dump", "-o", box.path("dumped"));
-  expect([readFileSync(box.path("dumped")), (await push).via], stderr).toEqual([PUSHED, "emulated-tag"]);
-  await tagtool("load", box.write("message", WRITTEN));
+  // As with a phone, a touch that falls on the end of a listen fails, and the user touches again.
+  await until(() => tagtool("dump", "-o", box.path("dumped")).then(() => statSync(box.path("dumped")).size > 0));
+  expect([readFileSync(box.path("dumped")), (await push).via]).toEqual([PUSHED, "emulated-tag"]);
+  await until(() =>
+    tagtool("load", box.write("message", WRITTEN)).then(async () => (await box.client.status()).inbox.seq),
+  );
   for await (const message of box.client.messages({ since: 0 })) {
     expect([message.via, bytesOf(message), (await box.client.status()).inbox.seq]).toEqual([
       "emulated-tag",

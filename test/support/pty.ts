@@ -2,7 +2,14 @@ import pty from "@lydell/node-pty";
 import { SerialPort } from "serialport";
 import { startsWith } from "../../src/base/bytes.ts";
 import { ACK } from "../../src/pn532/frame.ts";
+import type { Direction } from "../../src/sim/cable.ts";
 import type { Simulator } from "../../src/sim/simulator.ts";
+
+export interface PtyOptions {
+  readonly trustRate?: boolean;
+  /** Sees bytes at the moment that they pass the pseudo-terminal. */
+  readonly spy?: (data: Buffer, direction: Direction) => void;
+}
 
 export interface PtyReader {
   readonly path: string;
@@ -13,7 +20,7 @@ export interface PtyReader {
  * Puts a simulated chip behind a pseudo-terminal. The baud rate that the host has set on it is read for each write,
  * so a host at the wrong rate is not understood. That costs a trip to the thread pool, which `trustRate` saves.
  */
-export async function behindPty(simulator: Simulator, { trustRate = false } = {}): Promise<PtyReader> {
+export async function behindPty(simulator: Simulator, { trustRate = false, spy }: PtyOptions = {}): Promise<PtyReader> {
   // `open` is missing from the typings.
   const { master, slave, ptsName } = Reflect.get(pty, "open")({ encoding: null });
   const port = await SerialPort.binding.open({ path: ptsName, baudRate: 115200, lock: false });
@@ -21,7 +28,11 @@ export async function behindPty(simulator: Simulator, { trustRate = false } = {}
   slave.destroy();
   const { cable, chip } = simulator;
   const line = await simulator.open();
-  line.listen({ data: (chunk) => master.write(chunk), lost: () => {} });
+  const toHost = (chunk: Buffer): void => {
+    spy?.(chunk, "toHost");
+    master.write(chunk);
+  };
+  line.listen({ data: toHost, lost: () => {} });
 
   let queue = Promise.resolve();
   const carry = (chunk: Buffer, hostRate: number): void => {
@@ -33,6 +44,7 @@ export async function behindPty(simulator: Simulator, { trustRate = false } = {}
   };
   master.on("error", () => {});
   master.on("data", (chunk: Buffer) => {
+    spy?.(chunk, "toChip");
     if (trustRate) carry(chunk, chip.state.nextBaudRate ?? chip.state.uart.baudRate);
     else queue = queue.then(async () => carry(chunk, (await port.getBaudRate()).baudRate));
   });

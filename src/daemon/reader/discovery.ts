@@ -11,6 +11,8 @@ import type { Tags } from "./tags.ts";
 
 /** The time between polls. It varies, so that we cannot stay in step with a phone's own cycle. */
 const LISTEN_MS = { min: 190, max: 230 };
+/** With no polls to make, a listen ends only to see that the chip is still there. Each end can cut off a phone. */
+const LISTEN_ONLY_MS = 1000;
 /** Type B cards are rare, and each poll keeps the field on. */
 const TYPE_B_POLL_EVERY = 3;
 /** An active poll leaves us deaf for a while, and phones listen in passive mode too. It never shares a round with B. */
@@ -90,14 +92,13 @@ export class Discovery {
   async #listen(): Promise<Encounter | undefined> {
     const { config, clock, random, signal } = this.#context;
     const { emulator } = this.#hosts;
-    const ms = LISTEN_MS.min + random() * (LISTEN_MS.max - LISTEN_MS.min);
     if (config.role === "initiator") {
-      await sleep(clock, ms, signal);
+      await sleep(clock, this.#listenMs(), signal);
       return undefined;
     }
     const identity = { ...(emulator?.identity ?? randomIdentity(random)), passiveOnly: config.mode === "passive" };
     this.listening = true;
-    const activation = await orNothing(this.#radios.radio.listen(identity, ms));
+    const activation = await orNothing(this.#radios.radio.listen(identity, this.#listenMs()));
     this.listening = false;
     this.#onWorking();
     if (!activation) return undefined;
@@ -105,6 +106,15 @@ export class Discovery {
     return dep
       ? this.#link(dep)
       : emulator && ((): Promise<void> => emulator.serve(activation, identity, this.#radios));
+  }
+
+  #listenMs(): number {
+    const { config, random } = this.#context;
+    if (config.role !== "target" || this.#hosts.emulator?.expecting) {
+      return LISTEN_MS.min + random() * (LISTEN_MS.max - LISTEN_MS.min);
+    }
+    // A reader is up once a step is over, so the first one is short.
+    return this.#rounds++ === 0 ? LISTEN_MS.min : LISTEN_ONLY_MS;
   }
 
   #link(dep: DepLink): Encounter {

@@ -29,11 +29,14 @@ interface Touch {
 export class Emulator {
   readonly #context: ReaderContext;
   readonly #capacity: number;
+  /** They change only between touches: a phone that has polled them may come back to them in a later listen. */
+  #ids: Identity;
   #touch: Touch | undefined;
   #fallbackUntil = -Infinity;
 
   constructor(context: ReaderContext) {
     this.#context = context;
+    this.#ids = randomIdentity(context.random);
     this.#capacity = Math.min(MAX_FILE_SIZE - 3, context.config.maxMessageBytes);
   }
 
@@ -43,12 +46,12 @@ export class Emulator {
     return this.#touch !== undefined;
   }
 
-  /** For the next listen. It stays the same during a touch, or the phone would take it for a new tag. */
+  /** For the next listen. */
   get identity(): Identity {
-    const { config, random, clock } = this.#context;
+    const { config, clock } = this.#context;
     if (this.expecting && this.#touch) return this.#touch.identity;
     const fallingBack = config.emulation === "auto" && clock.now() < this.#fallbackUntil;
-    return emulatedIdentity(randomIdentity(random), fallingBack ? "type3" : config.emulation);
+    return emulatedIdentity(this.#ids, fallingBack ? "type3" : config.emulation);
   }
 
   /** A phone came for the peer and could do nothing with it. */
@@ -85,7 +88,7 @@ export class Emulator {
   /** Hands back a push that the phone did not read in full. */
   endTouch(): void {
     const offer = this.#touch?.offer;
-    this.#touch = undefined;
+    [this.#touch, this.#ids] = [undefined, randomIdentity(this.#context.random)];
     if (offer && !offer.read)
       offer.attempt.fail(new LlcpdError("LINK_LOST", "the phone left before it had read the tag"));
   }
