@@ -1,0 +1,91 @@
+/** The programs under test, each in its own process on a pseudo-terminal, with the chip model in this one. */
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { PACKAGE_ROOT } from "../../src/base/version.ts";
+import { Client } from "../../src/client/client.ts";
+import { PacedClock } from "../../src/sim/paced-clock.ts";
+import { Simulator } from "../../src/sim/simulator.ts";
+import { PYTHON, pythonEnv } from "../../test/support/outside.ts";
+import { CLI, Program } from "../../test/support/processes.ts";
+import { behindPty, type PtyOptions } from "../../test/support/pty.ts";
+
+export interface SetUp {
+  readonly role: "auto" | "target" | "initiator";
+  readonly baud: number;
+  /** What the host is to push to the phone. */
+  readonly pushes?: readonly Buffer[];
+  readonly spy?: PtyOptions["spy"];
+}
+
+export interface Host {
+  readonly sim: Simulator;
+  readonly pid: number;
+  readonly socket: string;
+  stop(): Promise<void>;
+}
+
+/** As the systemd unit has them. */
+export const NODE_OPTIONS: string =
+  /NODE_OPTIONS=(.*)/.exec(readFileSync(join(PACKAGE_ROOT, "systemd/llcpd.service"), "utf8"))?.[1] ?? "";
+
+export function scratchFolder(): string {
+  return mkdtempSync(join(tmpdir(), "llcpd-bench-"));
+}
+
+export function runDaemon(folder: string, ...args: string[]): Program {
+  const paths = [
+    "--config",
+    join(PACKAGE_ROOT, "config/llcpd.toml"),
+    "--socket",
+    join(folder, "socket"),
+    "--inbox",
+    join(folder, "inbox"),
+  ];
+  return new Program(process.execPath, [CLI, "run", ...(args.includes("--config") ? paths.slice(2) : paths), ...args], {
+    env: { NODE_OPTIONS },
+  });
+}
+
+async function host({ spy }: SetUp, start: (folder: string, port: string) => Program): Promise<Host> {
+  const folder = scratchFolder();
+  // nfcpy sends too short a preamble for the slowest oscillator that the manual allows.
+  const sim = new Simulator({ clock: new PacedClock(true), oscillatorMs: 0.2 });
+  const pty = await behindPty(sim, { trustRate: true, spy });
+  const program = start(folder, pty.path);
+  await program.waitFor("reader up");
+  const stop = async (): Promise<void> => {
+    await program.stop("SIGKILL");
+    sim.chip.powerOff();
+    await pty.close();
+    rmSync(folder, { recursive: true });
+  };
+  return { sim, pid: program.child.pid ?? 0, socket: join(folder, "socket"), stop };
+}
+
+export async function llcpd(setUp: SetUp): Promise<Host> {
+  const { role, baud, pushes = [] } = setUp;
+  const started = await host(setUp, (folder, port) =>
+    runDaemon(folder, "--device", port, "--role", role, "--baud", baud === 921_600 ? "auto" : String(baud)),
+  );
+  const client = new Client({ socket: started.socket });
+  for (const ndef of pushes) client.push(ndef).catch(() => {});
+  while ((await client.status()).queued < pushes.length);
+  return started;
+}
+
+/** A `linkMiu` of 0 is nfcpy's default. */
+export function nfcpy(setUp: SetUp, linkMiu: number): Promise<Host> {
+  const { role, baud, pushes = [] } = setUp;
+  return host(setUp, (folder, port) => {
+    const files = pushes.map((_, index) => join(folder, String(index)));
+    for (const [index, file] of files.entries()) writeFileSync(file, pushes[index] ?? "");
+    const args = [join(import.meta.dirname, "nfcpy_host.py"), role, String(baud), String(linkMiu), ...files];
+    return new Program(PYTHON, args, { env: { ...pythonEnv, PN532_PORT: port } });
+  });
+}
+
+export async function using<T>(starting: Promise<Host>, use: (host: Host) => Promise<T>): Promise<T> {
+  const started = await starting;
+  return use(started).finally(started.stop);
+}
