@@ -60,6 +60,8 @@ export class DataLinkConnection implements Connection {
   #disconnectNext = false;
   /** Data has come since the owner last sent anything. */
   #unanswered = false;
+  /** Data has come in the peer's last turn. */
+  #fresh = false;
   #attendedAt: number;
 
   constructor(carrier: Carrier, { ssap, dsap }: Address, limits: ReceiveLimits, peer?: ReceiveLimits) {
@@ -86,7 +88,7 @@ export class DataLinkConnection implements Connection {
 
   receive(timeoutMs = Infinity): Promise<Buffer | undefined> {
     this.#attendedAt = this.#carrier.now;
-    if (this.#receiver.hasUnread) this.#carrier.wake();
+    this.#carrier.wake();
     return this.#receiver.read(this.#carrier.now, timeoutMs);
   }
 
@@ -131,6 +133,15 @@ export class DataLinkConnection implements Connection {
     return this.#phase === "connecting";
   }
 
+  get sending(): boolean {
+    return this.#sender.sending;
+  }
+
+  /** Whether the owner has taken all that the peer has just sent, and has neither answered nor asked for more. */
+  get answering(): boolean {
+    return this.#fresh && this.#unanswered && !this.#receiver.reading && !this.#receiver.hasUnread && !this.#error;
+  }
+
   /** How long the owner has left the peer's data unread or unanswered. */
   get unattendedMs(): number {
     return this.#carrier.now - this.#attendedAt;
@@ -141,6 +152,7 @@ export class DataLinkConnection implements Connection {
     const { now } = this.#carrier;
     const owes = this.#receiver.hasUnread || (this.#unanswered && !this.#receiver.reading);
     if (!owes || this.#sender.sending || this.#error) this.#attendedAt = now;
+    this.#fresh = false;
     this.#sender.carried();
     this.#receiver.expire(now);
     if (now < this.#deadline) return;
@@ -233,7 +245,7 @@ export class DataLinkConnection implements Connection {
     else if (pdu.type === "I" && !this.#receiver.accepts(pdu.ns)) reject(Frmr.S, `a wrong N(S), ${pdu.ns}`);
     else if (!this.#sender.acknowledge(pdu.nr)) reject(Frmr.R, `a wrong N(R), ${pdu.nr}`);
     else if (pdu.type === "I") {
-      this.#unanswered = true;
+      this.#unanswered = this.#fresh = true;
       this.#receiver.add(pdu.data, this.#carrier.now);
     } else this.#sender.peerBusy = pdu.type === "RNR";
   }

@@ -72,6 +72,12 @@ export class Link implements Carrier {
     return this.remote.miu;
   }
 
+  /** Whether a service is working on what has just come, and no data of ours would be held up by waiting for it. */
+  get answerDue(): boolean {
+    const connections = [...this.connections];
+    return connections.some(({ answering }) => answering) && !connections.some(({ sending }) => sending);
+  }
+
   /** Connects to a SAP, or by name. */
   async connect(to: number | string, limits: ReceiveLimits): Promise<Connection> {
     if (this.#error) throw this.#error;

@@ -9,7 +9,8 @@ const LTO_MARGIN_MS = 500;
 const DEACTIVATION_TIMEOUT_MS = 200;
 /** A link counts as idle after this many turns of SYMM both ways, and from then on we wait before each SYMM. */
 const IDLE_AFTER_TURNS = 10;
-const IDLE_DELAY_MS = 20;
+/** The longest that we hold our turn: on an idle link, or for a service's answer. */
+const HOLD_MS = 20;
 
 export interface SymmetryHooks {
   /** Called with each PDU of the peer's, before the link gets it. */
@@ -20,7 +21,7 @@ export interface SymmetryHooks {
 /** Takes turns with the peer until the link ends, and resolves to the reason. One rule set serves both roles. */
 export async function runSymmetry(dep: DepLink, link: Link, clock: Clock, hooks: SymmetryHooks): Promise<string> {
   const timeoutMs = link.remote.ltoMs + LTO_MARGIN_MS;
-  const idleDelayMs = Math.min(IDLE_DELAY_MS, dep.turnLimitMs / 4, link.local.ltoMs / 4);
+  const holdMs = Math.min(HOLD_MS, dep.turnLimitMs / 4, link.local.ltoMs / 4);
   const alarm = new Alarm(clock);
   let idleTurns = 0;
 
@@ -31,12 +32,13 @@ export async function runSymmetry(dep: DepLink, link: Link, clock: Clock, hooks:
     link.receive(pdu, clock.now());
     // Let the services see it first, so that their answer and the acknowledgement go in the same turn.
     await settle();
+    if (link.answerDue) await alarm.sleepUntil(clock.now() + holdMs);
   };
   const settle = (): Promise<void> => new Promise((resolve) => clock.after(0, resolve));
   const nextPdu = async (): Promise<Buffer> => {
     let pdu = link.next(clock.now());
     if (!pdu && idleTurns >= IDLE_AFTER_TURNS && !link.deactivatedBy) {
-      await alarm.sleepUntil(clock.now() + idleDelayMs);
+      await alarm.sleepUntil(clock.now() + holdMs);
       pdu = link.next(clock.now());
     }
     idleTurns = pdu ? 0 : idleTurns + 1;

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { bytes, chunks, hex, u32 } from "../../src/base/bytes.ts";
+import { sleep } from "../../src/base/clock.ts";
 import { snepGet, snepPut } from "../../src/services/snep/client.ts";
 import { SnepError } from "../../src/services/snep/message.ts";
 import { defaultSnepServer, snepServer } from "../../src/services/snep/server.ts";
@@ -25,6 +26,14 @@ describe("the default server", () => {
     const { send, delivered } = await server();
     expect([await send(message("02", NDEF)), await send(message("02", NDEF))]).toEqual([[SUCCESS], [SUCCESS]]);
     expect(delivered).toEqual(Array(2).fill({ via: "snep", ndef: NDEF }));
+  });
+
+  test.each([
+    [5, [h`8304 01 ${SUCCESS}`]],
+    [100, [h`8344 01`, h`8304 01 ${SUCCESS}`]],
+  ])("holds the acknowledgement for Success only briefly: storing takes %i ms", async (ms, turns) => {
+    const peer = await server(undefined, { deliver: () => sleep(peer.clock, ms) });
+    expect([await peer.say(h`1320 00 ${message("02", NDEF)}`), ...(await peer.idle(200))]).toEqual(turns);
   });
 
   test("says Continue once, exactly as nfcpy needs it, and nothing to the other fragments", async () => {
