@@ -22,8 +22,10 @@ const DATA_COMMANDS: ReadonlySet<number> = new Set([
   Command.TgResponseToInitiator,
   Command.TgSetData,
 ]);
-/** These wait for a phone with no timeout of their own, so no reply is an ordinary outcome. */
+/** These can wait for a peer longer than we care to, so no reply is an ordinary outcome and no fault of the line. */
 const WAITING_COMMANDS: ReadonlySet<number> = new Set([
+  Command.InCommunicateThru,
+  Command.InDataExchange,
   Command.TgInitAsTarget,
   Command.TgGetInitiatorCommand,
   Command.TgGetData,
@@ -165,8 +167,10 @@ export class Transport {
     if (this.rawListener) this.rawListener(chunk);
     else if (this.#frames) {
       this.#lastByteAt = this.#clock.now();
-      this.#frames.push(...this.#decoder.push(chunk));
-      this.#alarm.ring();
+      const frames = this.#decoder.push(chunk);
+      this.#frames.push(...frames);
+      // An ACK only puts the deadline off, so it can wait until that is due.
+      if (this.#decoder.midFrame || frames.some(({ type }) => type !== "ack")) this.#alarm.ring();
     }
   }
 

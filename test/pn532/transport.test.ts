@@ -92,15 +92,8 @@ test.each([115200, 921600])(
   async (baudRate) => {
     const { clock, pn532, radio } = await ready();
     await clock.run(pn532.baud.settle(baudRate));
-    expect(
-      await clock.run(
-        radio.listen(
-          randomIdentity(() => 0.5),
-          100,
-          false,
-        ),
-      ),
-    ).toBeUndefined();
+    const identity = randomIdentity(() => 0.5);
+    expect(await clock.run(radio.listen(identity, 100))).toBeUndefined();
     expect(await clock.run(pn532.chip.firmware())).toBe("PN532 v1.6");
     expect(pn532.transport.lineErrors).toBe(0);
   },

@@ -133,6 +133,15 @@ describe.each(["target", "initiator"] as const)("in the middle of a transfer, as
   });
 });
 
+test("phones that leave while we wait for their answer are no fault of the line, and cost no baud rate", async () => {
+  const { touch, clock, hub } = await running({ role: "initiator" });
+  for (let tap = 0; tap < 10; tap++) {
+    await touch("android-2.3", { send: HELLO });
+    await clock.advance(3000);
+  }
+  expect(hub.status()).toMatchObject({ readers: [{ baudRate: 921600 }], counters: { messages: 10, lineErrors: 0 } });
+});
+
 test.each([0.03, 0.3])(
   "a rate that passed the line test and then damages %d of the frames is left for a lower one",
   async (damage) => {
