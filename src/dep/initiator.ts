@@ -27,7 +27,8 @@ import {
 } from "./pdu.ts";
 
 const NFCID2_DEP = hex("01 FE");
-const ATR_TIMEOUT_MS = 400;
+/** The chip's own default. We cannot listen meanwhile, and a target that is slower gets polled again. */
+const ATR_TIMEOUT_MS = 100;
 const PSL_TIMEOUT_MS = 200;
 const RELEASE_TIMEOUT_MS = 50;
 /** Failures in a row after which the target counts as gone, even if its link timeout has not passed. */

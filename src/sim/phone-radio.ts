@@ -19,6 +19,7 @@ import { PollResponder, pollTypeA, pollTypeF } from "./anticollision.ts";
 
 /** Long enough for a reader whose host writes the ATR_RES. */
 const ACTIVE_ATR_TIMEOUT_MS = 40;
+const FIELD_CHECK_MS = 5;
 
 function tuningOf({ rate, active }: Mode): Tuning {
   return active ? { rate, framing: "active" } : passiveTuning(rate);
@@ -74,7 +75,11 @@ export class PhoneRadio implements Radio {
       { sensRes: hex("04 00"), nfcid1, selRes: 0x60 },
       { nfcid2, pad: Buffer.alloc(8), systemCode: ANY_SYSTEM_CODE },
     );
-    const frame = await this.#inReach(responder.next(antenna, antenna.air.clock.now() + timeoutMs, this.#signal));
+    const next = (ms: number): Promise<AirFrame | undefined> =>
+      this.#inReach(responder.next(antenna, antenna.air.clock.now() + ms, this.#signal));
+    let frame = await next(timeoutMs);
+    // It cannot switch its own field on into another (ISO 18092, RF collision avoidance), so it listens on.
+    while (!frame && antenna.air.fieldAt(antenna)) frame = await next(FIELD_CHECK_MS);
     if (!frame) return undefined;
     const mode = { rate: frame.rate, active: frame.framing === "active" };
     this.#tune(mode);
