@@ -1,8 +1,8 @@
 import type { Cancel, Clock } from "../base/clock.ts";
 import { Agenda } from "./agenda.ts";
 
-/** Node's timers can be this late. */
-const TIMER_ERROR_MS = 2;
+/** A busy wait looks for input this often. Each look makes garbage, and collecting more would make the model late. */
+const SPIN_SLICE_MS = 0.04;
 
 /**
  * Real time for a model whose steps are far shorter than a timer can wait. While a timer's work runs, the time is the
@@ -14,7 +14,7 @@ export class PacedClock implements Clock {
   #dueTime: number | undefined;
   #disarm: Cancel = () => {};
 
-  /** With `spin` it busy-waits the last moments before each timer, and is then on time to within microseconds. */
+  /** With `spin` it takes a core to busy-wait for its timers, and is then on time to within microseconds. */
   constructor(spin = false) {
     this.#spin = spin;
   }
@@ -37,8 +37,8 @@ export class PacedClock implements Clock {
     this.#disarm();
     const { next } = this.#agenda;
     if (!next) return;
-    const waitMs = next.due - performance.now() - (this.#spin ? TIMER_ERROR_MS : 0);
-    if (waitMs > 0) {
+    const waitMs = next.due - performance.now();
+    if (waitMs > 0 && !this.#spin) {
       const timer = setTimeout(() => this.#arm(), Math.min(waitMs, 2 ** 31 - 1));
       this.#disarm = (): void => clearTimeout(timer);
       return;
@@ -50,7 +50,10 @@ export class PacedClock implements Clock {
 
   readonly #begin = (): void => {
     const { next } = this.#agenda;
-    if (!next || next.due > performance.now()) return;
+    if (!next) return;
+    const until = Math.min(next.due, performance.now() + SPIN_SLICE_MS);
+    while (performance.now() < until);
+    if (next.due > until) return;
     this.#dueTime = next.due;
     this.#agenda.runNext();
   };

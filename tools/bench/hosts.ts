@@ -25,33 +25,34 @@ export interface Host {
   stop(): Promise<void>;
 }
 
-/** As the systemd unit has them. */
-export const NODE_OPTIONS: string =
-  /NODE_OPTIONS=(.*)/.exec(readFileSync(join(PACKAGE_ROOT, "systemd/llcpd.service"), "utf8"))?.[1] ?? "";
+const UNIT = readFileSync(join(PACKAGE_ROOT, "systemd/llcpd.service"), "utf8");
+export const UNIT_ENVIRONMENT: NodeJS.ProcessEnv = Object.fromEntries(
+  [...UNIT.matchAll(/^Environment=(\w+)=(.*)/gm)].map(([, name, value]) => [name, value]),
+);
+
+/** For each write to a host. If these are not small, the model is what gets measured. */
+export const modelLateMs: number[] = [];
 
 export function scratchFolder(): string {
   return mkdtempSync(join(tmpdir(), "llcpd-bench-"));
 }
 
-export function runDaemon(folder: string, ...args: string[]): Program {
-  const paths = [
-    "--config",
-    join(PACKAGE_ROOT, "config/llcpd.toml"),
-    "--socket",
-    join(folder, "socket"),
-    "--inbox",
-    join(folder, "inbox"),
-  ];
-  return new Program(process.execPath, [CLI, "run", ...(args.includes("--config") ? paths.slice(2) : paths), ...args], {
-    env: { NODE_OPTIONS },
-  });
+export function runDaemon(folder: string, config: string, ...args: string[]): Program {
+  const paths = ["--config", config, "--socket", join(folder, "socket"), "--inbox", join(folder, "inbox")];
+  return new Program(process.execPath, [CLI, "run", ...paths, ...args], { env: UNIT_ENVIRONMENT });
 }
 
 async function host({ spy }: SetUp, start: (folder: string, port: string) => Program): Promise<Host> {
   const folder = scratchFolder();
   // nfcpy sends too short a preamble for the slowest oscillator that the manual allows.
   const sim = new Simulator({ clock: new PacedClock(true), oscillatorMs: 0.2 });
-  const pty = await behindPty(sim, { trustRate: true, spy });
+  const pty = await behindPty(sim, {
+    trustRate: true,
+    spy(data, direction) {
+      if (direction === "toHost") modelLateMs.push(performance.now() - sim.air.clock.now());
+      spy?.(data, direction);
+    },
+  });
   const program = start(folder, pty.path);
   await program.waitFor("reader up");
   const stop = async (): Promise<void> => {
@@ -65,8 +66,9 @@ async function host({ spy }: SetUp, start: (folder: string, port: string) => Pro
 
 export async function llcpd(setUp: SetUp): Promise<Host> {
   const { role, baud, pushes = [] } = setUp;
+  const flags = ["--role", role, "--baud", baud === 921_600 ? "auto" : String(baud)];
   const started = await host(setUp, (folder, port) =>
-    runDaemon(folder, "--device", port, "--role", role, "--baud", baud === 921_600 ? "auto" : String(baud)),
+    runDaemon(folder, join(PACKAGE_ROOT, "config/llcpd.toml"), "--device", port, ...flags),
   );
   const client = new Client({ socket: started.socket });
   for (const ndef of pushes) client.push(ndef).catch(() => {});

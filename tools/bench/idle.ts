@@ -3,11 +3,12 @@ import { setTimeout as delay } from "node:timers/promises";
 import { urlMessage } from "../../test/support/messages.ts";
 import { hasNfcpy } from "../../test/support/outside.ts";
 import { Program } from "../../test/support/processes.ts";
-import { type Host, llcpd, NODE_OPTIONS, nfcpy, using } from "./hosts.ts";
+import { type Host, llcpd, nfcpy, UNIT_ENVIRONMENT, using } from "./hosts.ts";
 import { residentMiB, table, verdict } from "./report.ts";
 
-const SETTLE_MS = 30_000;
-const MEASURE_MS = 60_000;
+const MINUTE_MS = 60_000;
+/** Until then, V8 is still compiling the discovery loop. */
+const SETTLED_MINUTE = 5;
 
 /** Over all threads. */
 function cpuMs(pid: number): number {
@@ -19,9 +20,8 @@ function cpuMs(pid: number): number {
 }
 
 /** After some taps, so that all the code that a running daemon needs has been loaded. */
-async function measure({ sim, pid }: Host): Promise<{ cpu: number; field: number; memory: number }> {
+async function measure({ sim, pid }: Host): Promise<{ cpu: number[]; field: number; memory: number }> {
   for (let tap = 0; tap < 3; tap++) await sim.touch("android-7", { send: urlMessage(`https://example.org/${tap}`) });
-  await delay(SETTLE_MS);
   const { air } = sim;
   let [onSince, fieldMs] = [undefined as number | undefined, 0];
   const probe = {
@@ -36,17 +36,17 @@ async function measure({ sim, pid }: Host): Promise<{ cpu: number; field: number
     },
   };
   air.enter(probe);
-  const before = cpuMs(pid);
-  await delay(MEASURE_MS);
-  return {
-    cpu: (100 * (cpuMs(pid) - before)) / MEASURE_MS,
-    field: (100 * fieldMs) / MEASURE_MS,
-    memory: residentMiB(pid),
-  };
+  const cpu: number[] = [];
+  while (cpu.length < SETTLED_MINUTE) {
+    const before = cpuMs(pid);
+    await delay(MINUTE_MS);
+    cpu.push((100 * (cpuMs(pid) - before)) / MINUTE_MS);
+  }
+  return { cpu, field: (100 * fieldMs) / MINUTE_MS / cpu.length, memory: residentMiB(pid) };
 }
 
 async function bareNodeMiB(): Promise<number> {
-  const bare = new Program(process.execPath, ["-e", "setInterval(() => {}, 1000)"], { env: { NODE_OPTIONS } });
+  const bare = new Program(process.execPath, ["-e", "setInterval(() => {}, 1000)"], { env: UNIT_ENVIRONMENT });
   await delay(1000);
   const memory = residentMiB(bare.child.pid ?? 0);
   await bare.stop();
@@ -57,15 +57,18 @@ export async function idle(): Promise<void> {
   const setUp = { role: "auto", baud: 921_600 } as const;
   const [bare, ours] = [await bareNodeMiB(), await using(llcpd(setUp), measure)];
   const theirs = hasNfcpy && (await using(nfcpy(setUp, 0), measure));
-  const row = table("Idle, over a minute", "", "Of a core", "Field on", "Resident, MiB");
+  const row = table("Idle", "", "% of a core, minute by minute", "Field on", "Resident, MiB");
   for (const [name, figures] of [
     ["llcpd", ours],
     ["nfcpy", theirs],
   ] as const) {
-    if (figures) row(name, `${figures.cpu.toFixed(2)}%`, `${figures.field.toFixed(1)}%`, figures.memory.toFixed(1));
+    if (!figures) continue;
+    const { cpu, field, memory } = figures;
+    row(name, cpu.map((share) => share.toFixed(2)).join(", "), `${field.toFixed(1)}%`, memory.toFixed(1));
   }
   row("bare Node", "-", "-", bare.toFixed(1));
-  verdict("Idle", "under 1% of a core", `${ours.cpu.toFixed(2)}%`, ours.cpu < 1);
+  const settled = ours.cpu.at(-1) ?? Number.NaN;
+  verdict(`Idle, in minute ${SETTLED_MINUTE}`, "under 1% of a core", `${settled.toFixed(2)}%`, settled < 1);
   verdict("The field, when idle", "on under 15% of the time", `${ours.field.toFixed(1)}%`, ours.field < 15);
   verdict(
     "Resident memory",

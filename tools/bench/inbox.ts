@@ -34,7 +34,7 @@ export async function inbox(): Promise<void> {
   writeFileSync(join(folder, "llcpd.toml"), `device = []\n[retention]\nmaxMessages = ${MESSAGES}`);
   const client = new Client({ socket: join(folder, "socket") });
   const start = performance.now();
-  const daemon = runDaemon(folder, "--config", join(folder, "llcpd.toml"));
+  const daemon = runDaemon(folder, join(folder, "llcpd.toml"));
   await until(() => client.status().catch(() => undefined));
   const ready = performance.now();
   const row = table(`Replay of ${MESSAGES} stored messages`, "Replayed", "Seconds", "Resident, MiB");

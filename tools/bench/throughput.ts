@@ -22,11 +22,11 @@ const sized = (length: number, seed = 0): Buffer => blobMessage(length - 30, len
 const repeated = (times: number, make: (index: number) => Buffer): Buffer[] =>
   Array.from({ length: times }, (_, index) => make(index));
 
-/** The short ones are repeated, and their median counts. */
+/** Each size goes several times over one link, and the median counts. */
 const SIZES: Readonly<Record<string, Buffer[]>> = {
   URL: repeated(15, (index) => urlMessage(`https://example.org/page/${100 + index}`)),
   "1 kB": repeated(5, (index) => sized(1000, index)),
-  "32 kB": [sized(32_000)],
+  "32 kB": repeated(3, (index) => sized(32_000, index)),
 };
 
 /** Resolves to the milliseconds that each message took. `after` is awaited before a received message's time stops. */
