@@ -1,8 +1,11 @@
 import type { Cancel, Clock } from "../base/clock.ts";
 import { Agenda } from "./agenda.ts";
 
-/** A busy wait looks for input this often. Each look makes garbage, and collecting more would make the model late. */
-const SPIN_SLICE_MS = 0.04;
+/**
+ * A busy wait looks for input every so many milliseconds, and at the time every so many idle steps: a few microseconds.
+ * Each look makes garbage, and collecting more of it would make the model late.
+ */
+const SPIN = { sliceMs: 0.04, steps: 1000 };
 
 /**
  * Real time for a model whose steps are far shorter than a timer can wait. While a timer's work runs, the time is the
@@ -51,8 +54,8 @@ export class PacedClock implements Clock {
   readonly #begin = (): void => {
     const { next } = this.#agenda;
     if (!next) return;
-    const until = Math.min(next.due, performance.now() + SPIN_SLICE_MS);
-    while (performance.now() < until);
+    const until = Math.min(next.due, performance.now() + SPIN.sliceMs);
+    while (performance.now() < until) for (let step = 0; step < SPIN.steps; step++);
     if (next.due > until) return;
     this.#dueTime = next.due;
     this.#agenda.runNext();

@@ -1,12 +1,14 @@
 import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
 import { Client } from "../../src/client/client.ts";
+import { writeDurably } from "../../src/daemon/inbox/files.ts";
 import { encodeFile, nameOf } from "../../src/daemon/inbox/format.ts";
 import { decodeMessage } from "../../src/ndef/index.ts";
 import { urlMessage } from "../../test/support/messages.ts";
 import { until } from "../../test/support/processes.ts";
 import { runDaemon, scratchFolder } from "./hosts.ts";
-import { residentMiB, table, verdict } from "./report.ts";
+import { median, residentMiB, table, verdict } from "./report.ts";
 
 const MESSAGES = 100_000;
 
@@ -26,6 +28,20 @@ function fill(folder: string): void {
     const data = encodeFile({ event, json: Buffer.from(JSON.stringify(event)) });
     writeFileSync(join(folder, nameOf({ seq, time: Math.floor(Date.now() / 1000), size: data.length })), data);
   }
+}
+
+/** What the disk adds to each message that llcpd receives. */
+export async function storingMs(): Promise<number> {
+  const folder = scratchFolder();
+  const times: number[] = [];
+  while (times.length < 25) {
+    await delay(10);
+    const start = performance.now();
+    await writeDurably(join(folder, String(times.length)), Buffer.alloc(300));
+    times.push(performance.now() - start);
+  }
+  rmSync(folder, { recursive: true });
+  return median(times);
 }
 
 export async function inbox(): Promise<void> {

@@ -1,9 +1,12 @@
-/** npm run bench -- [throughput] [scaling] [latency] [idle] [inbox]. docs/performance.md has the method. */
+/**
+ * npm run bench -- [throughput] [scaling] [latency] [idle] [inbox]. docs/performance.md has the method.
+ * The script's V8 flags keep this process, the model, to one core and its pauses short. The hosts do not get them.
+ */
 import { cpus } from "node:os";
 import { hasNfcpy } from "../../test/support/outside.ts";
 import { modelLateMs } from "./hosts.ts";
 import { idle } from "./idle.ts";
-import { inbox } from "./inbox.ts";
+import { inbox, storingMs } from "./inbox.ts";
 import { latency } from "./latency.ts";
 import { printVerdicts, quantile } from "./report.ts";
 import { scaling, throughput } from "./throughput.ts";
@@ -15,6 +18,7 @@ const parts = names.map((name) => PARTS[name]);
 if (parts.includes(undefined)) throw new Error(`the parts are ${Object.keys(PARTS).join(", ")}`);
 console.log("# Modelled figures, not from hardware\n");
 console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}.`);
+console.log(`Storing a message on this disk takes ${(await storingMs()).toFixed(1)} ms.`);
 if (!hasNfcpy) console.log("nfcpy is skipped: set NFCPY and NDEFLIB to checkouts of those.");
 for (const part of parts) await part?.();
 printVerdicts();
