@@ -25,9 +25,9 @@ const random = seededRandom(seed);
 const pick = <T>(...choices: T[]): T => choices[Math.floor(random() * choices.length)] as T;
 
 /** The same tap always has the same message, so that what arrives can be checked without keeping it. */
-function messageOf(tap: number): Buffer {
+function messageOf(tap: number, fill = `${tap}\0`): Buffer {
   const size = Math.floor(seededRandom(tap)() ** 4 * 4000);
-  return encodeMessage([{ recordType: "mime", id: String(tap), payload: Buffer.alloc(size, `${tap} `) }]);
+  return encodeMessage([{ recordType: "mime", id: String(tap), payload: Buffer.alloc(size, fill) }]);
 }
 
 const folder = mkdtempSync(join(tmpdir(), "llcpd-soak-"));
@@ -95,16 +95,18 @@ async function tap(number: number): Promise<void> {
   sim.cable.faults = pick({}, {}, {}, { loss: 0.003, damage: 0.005, noise: 0.01 });
   scheduleFault();
   const ndef = messageOf(number);
+  // The chip cannot tell that a command has lost a zero byte, so what we send has none.
+  const offer = messageOf(number, "push");
   const cancel = new AbortController();
   const pushed =
     random() < 0.2 &&
-    hub.push({ message: { ndef: ndef.toString("base64") } }, { signal: cancel.signal }).catch(() => undefined);
+    hub.push({ message: { ndef: offer.toString("base64") } }, { signal: cancel.signal }).catch(() => undefined);
   // Some phones are taken away early. None stays so long that a second try could be taken for a new message.
   const limitMs = pick(random() * 800, 5000, 5000);
   const { sent, received } = await sim.touch(pick("android-2.3", "android-4.0", "android-7"), { send: ndef, limitMs });
   cancel.abort();
   if (sent) acknowledged[number] = 1;
-  if (received.some((other) => !other.ndef.equals(ndef))) problems.push(`the push at tap ${number} arrived damaged`);
+  if (received.some((other) => !other.ndef.equals(offer))) problems.push(`the push at tap ${number} arrived damaged`);
   if (!(await pushed)) return;
   pushes++;
   if (received.length === 0) problems.push(`the push at tap ${number} was reported and did not arrive`);

@@ -32,7 +32,7 @@ export function encodeFrame(body: Buffer): Buffer {
 }
 
 /** Reads what follows a start code. Gives undefined where more bytes are needed to tell. */
-function readFrame(data: Buffer): { frame: Frame; length: number } | undefined {
+function readFrame(data: Buffer, wary: boolean): { frame: Frame; length: number } | undefined {
   if (data.length < 2) return undefined;
   const lead = data.readUInt16BE(0);
   if (lead === 0x00ff) return { frame: { type: "ack" }, length: 2 };
@@ -48,12 +48,20 @@ function readFrame(data: Buffer): { frame: Frame; length: number } | undefined {
   const end = start + size + 1;
   if (data.length < end) return undefined;
   if (checksum(data.subarray(start, end)) !== 0) return noise;
+  // If the UART drops a zero, the postamble moves up into the place of DCS and the sum still holds.
+  if (wary && data[end - 1] === 0 && data.length === end) return undefined;
   return { frame: { type: "information", body: data.subarray(start, end - 1) }, length: end };
 }
 
 /** Finds frames in a byte stream, however it is cut up and whatever lies between them. Holds less than one frame. */
 export class FrameDecoder {
+  readonly #wary: boolean;
   #held = EMPTY;
+
+  /** A `wary` decoder takes a frame whose DCS is zero only once its postamble has come. */
+  constructor({ wary = false }: { readonly wary?: boolean } = {}) {
+    this.#wary = wary;
+  }
 
   /** Whether a frame has begun and not ended. */
   get midFrame(): boolean {
@@ -72,7 +80,7 @@ export class FrameDecoder {
         this.#held = data.at(-1) === 0 ? data.subarray(-1) : EMPTY;
         return frames;
       }
-      const read = readFrame(data.subarray(start + START_CODE.length));
+      const read = readFrame(data.subarray(start + START_CODE.length), this.#wary);
       if (!read) {
         this.#held = data.subarray(start);
         return frames;

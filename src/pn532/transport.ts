@@ -45,7 +45,7 @@ export class Transport {
 
   readonly #clock: Clock;
   readonly #alarm: Alarm;
-  readonly #decoder = new FrameDecoder();
+  readonly #decoder = new FrameDecoder({ wary: true });
   /** Undefined between commands, when nothing that the chip says is of use. */
   #frames: Frame[] | undefined;
   #lastByteAt = 0;

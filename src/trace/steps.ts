@@ -32,7 +32,7 @@ export function stepsOf(entries: readonly TraceEntry[]): Step[] {
       if (frame.type !== "information" || frame.body.length < 2) continue;
       const step: Step = { time, reader, command: frame.body.subarray(1), chunks: [], remarks: new Set() };
       steps.push(step);
-      readers.set(reader, { fromChip: new FrameDecoder(), step });
+      readers.set(reader, { fromChip: new FrameDecoder({ wary: true }), step });
     }
   }
   return steps;

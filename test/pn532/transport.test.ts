@@ -45,6 +45,17 @@ describe("a damaged reply is asked for again with NACK, and the command is not r
   });
 });
 
+test.each([
+  ["a reply that has lost a zero, which its checksum cannot show, is asked for again", "00 41 00 42", 1],
+  ["a whole reply whose checksum is zero is taken at once", "00 41 E9", 0],
+])("%s", async (_name, text, lost) => {
+  const { clock, pn532, spoilOnce } = await ready();
+  const data = hex(text);
+  const nacks = spoilOnce(isReply, (frame) => bytes(frame.subarray(0, 9), frame.subarray(9 + lost)));
+  // Diagnose test 00 echoes its data.
+  expect([await clock.run(pn532.chip.send(Command.Diagnose, data)), nacks()]).toEqual([data, lost]);
+});
+
 test("a data command whose ACK is lost is not sent twice", async () => {
   const { clock, pn532, commands, spoilOnce } = await ready();
   await clock.run(pn532.chip.configure(0x02, hex("00 0B 0C")));
