@@ -1,5 +1,5 @@
 import { sleep } from "../base/clock.ts";
-import { codeOf } from "../base/errors.ts";
+import { codeOf, DecodeError, tryDecode } from "../base/errors.ts";
 import { silentLog } from "../base/log.ts";
 import type { Random } from "../base/random.ts";
 import { activateAsInitiator } from "../dep/initiator.ts";
@@ -103,13 +103,15 @@ export class Phone {
   }
 
   async #serve(dep: DepLink): Promise<void> {
+    const remote = tryDecode(() => decodeGeneralBytes(dep.generalBytes));
+    if (remote instanceof DecodeError) return dep.release();
     const { link, protocols, server } = this.#profile;
     const servers = protocols.map((name) => (name === "snep" ? defaultSnepServer : nppServer)(MAX_MESSAGE_LENGTH));
     const services = [...servers.map((service) => ({ ...service, ...server })), ...(this.#touch.services ?? [])];
     await new ServiceHost({
       services: register([...services.map((service) => this.#watched(service)), { name: "user", onLink: this.#use }]),
       local: link,
-      remote: decodeGeneralBytes(dep.generalBytes),
+      remote,
       clock: this.#air.clock,
       log: silentLog,
       serviceTimeoutMs: Infinity,

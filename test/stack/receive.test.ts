@@ -53,6 +53,15 @@ test.each([
   expect(changes[1]).toMatchObject({ name: "link", role: "initiator", rate, mode: mode.active ? "active" : "passive" });
 });
 
+test("taps at any moment of discovery cause no line error", async () => {
+  const { touch, clock, hub } = await rig();
+  for (let tap = 0; tap < 300; tap++) {
+    await clock.advance(1000 + tap);
+    await touch("android-7", { send: textMessage(String(tap)) });
+  }
+  expect(hub.status().counters).toMatchObject({ messages: 300, lineErrors: 0 });
+});
+
 test('mode = "passive" neither answers nor polls in active mode', async () => {
   const { touch } = await rig({ mode: "passive" });
   const active = [{ rate: 106, active: true }] as const;

@@ -92,6 +92,8 @@ export class Pn532Model implements ChipPins {
     }
     // An ACK stops the running command, and so does a new command.
     this.#running?.abort();
+    // A listen that a phone's field kept awake is over too, and with it the sleep.
+    state.uart.wake();
     if (frame.type === "ack") state.uart.baudRate = state.nextBaudRate ?? state.uart.baudRate;
     state.nextBaudRate = undefined;
     if (frame.type !== "information") return;
