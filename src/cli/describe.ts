@@ -1,7 +1,7 @@
 /** Records and events in words. */
 import { count } from "../base/text.ts";
 import type { ClientEvent } from "../client/events.ts";
-import type { LinkInfo, MessageEvent, ReaderEvent } from "../ipc/protocol.ts";
+import type { LinkInfo, MessageEvent, ReaderEvent, TagEvent } from "../ipc/protocol.ts";
 import type { NdefRecord } from "../ndef/record.ts";
 
 const SHOWN_BYTES = 32;
@@ -40,6 +40,11 @@ export function describeReader({ reader, state, simulated, firmware, baudRate, r
   return `${reader}${simulated ? " (simulated)" : ""} is ${state}: ${state === "up" ? `${firmware} at ${baudRate} baud` : reason}`;
 }
 
+function describeTag({ serialNumber, technology, state, reader, error, content }: TagEvent): string {
+  const change = state === "arrived" ? `arrived on ${reader}: ${error?.message ?? content}` : `removed from ${reader}`;
+  return `tag ${serialNumber} (${technology}) ${change}`;
+}
+
 export function describeEvent({ type, data }: ClientEvent): string[] {
   switch (type) {
     case "message":
@@ -49,9 +54,7 @@ export function describeEvent({ type, data }: ClientEvent): string[] {
     case "reader":
       return [`reader ${describeReader(data)}`];
     case "tag":
-      return [
-        `tag ${data.serialNumber} (${data.technology}) ${data.state} on ${data.reader}: ${data.error?.message ?? data.content}`,
-      ];
+      return [describeTag(data)];
     case "gap":
       return [`messages ${data.from} to ${data.to} are no longer stored`];
     case "connected":

@@ -42,7 +42,11 @@ export function hasPlugins(config: Config): boolean {
 }
 
 async function importDefault(use: string): Promise<unknown> {
-  return (await import(await locate(use))).default;
+  const loaded = await import(await locate(use)).catch((error: unknown) => {
+    if (!messageOf(error).startsWith("Cannot find package 'llcpd'")) throw error;
+    throw new Error('it imports llcpd: run "npm link --ignore-scripts llcpd" in its folder');
+  });
+  return loaded.default;
 }
 
 /** A package is looked for from the working folder, then beside llcpd, where `npm install -g` puts it. */

@@ -40,6 +40,7 @@ test.each([
   ["./p.mjs", "export const a = 1;", "its default export must be a service"],
   ["./p.mjs", "export default () => { throw new Error('needs a port'); };", "service ./p.mjs: needs a port"],
   ["./p.mjs", "export default { name: 'a', sap: 4, onConnection() {} };", "another service has SAP 4"],
+  ["./p.mjs", "import 'llcpd/ndef';", 'run "npm link --ignore-scripts llcpd" in its folder'],
   ["handover", undefined, "must hold bluetooth, bluetoothLe or wifi"],
 ])("--service %s stops the start with a reason (%#)", async (use, content, message) => {
   const box = sandbox();

@@ -14,7 +14,7 @@ export const status = command({
     const { version, uptimeMs, readers, inbox, counters, subscribers, queued } = status;
     const links = readers.flatMap(({ reader, link }) => (link ? `on ${reader} ${describeLink(link)}` : []));
     const counted = Object.entries(counters).map(
-      ([name, value]) => `${value} ${name.replace(/[A-Z]/g, " $&").toLowerCase()}`,
+      ([name, value]) => `${name.replace(/[A-Z]/g, " $&").toLowerCase()} ${value}`,
     );
     await print(
       `llcpd     ${version}, up ${Math.round(uptimeMs / 1000)} s, ${count(subscribers, "subscriber")}, ${queued} waiting to be pushed`,
