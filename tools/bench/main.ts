@@ -9,7 +9,8 @@ import { idle } from "./idle.ts";
 import { inbox, storingMs } from "./inbox.ts";
 import { latency } from "./latency.ts";
 import { printVerdicts, quantile } from "./report.ts";
-import { scaling, throughput } from "./throughput.ts";
+import { scaling } from "./scaling.ts";
+import { throughput } from "./throughput.ts";
 
 const PARTS: Readonly<Record<string, () => Promise<void>>> = { throughput, scaling, latency, idle, inbox };
 
@@ -23,5 +24,6 @@ if (!hasNfcpy) console.log("nfcpy is skipped: set NFCPY and NDEFLIB to checkouts
 for (const part of parts) await part?.();
 printVerdicts();
 const late = (share: number): string => (1000 * quantile(modelLateMs, share)).toFixed(0);
-if (modelLateMs.length > 0)
+if (modelLateMs.length > 0) {
   console.log(`\nThe model's bytes were late by: median ${late(0.5)} µs, 99th percentile ${late(0.99)} µs.`);
+}
