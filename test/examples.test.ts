@@ -16,8 +16,9 @@ test.for([
   const { box, hub, sim } = await liveDaemon();
   const subscriber = box.start(program, [example(name), box.socket]);
   await until(() => hub.status().subscribers);
-  for (const send of [urlMessage("https://example.org"), textMessage("two\nlines")])
+  for (const send of [urlMessage("https://example.org"), textMessage("two\nlines")]) {
     await sim.touch("android-7", { send });
+  }
   await subscriber.waitFor('lines"\n');
   expect(subscriber.stdout).toBe('1 "https://example.org"\n2 "two\\nlines"\n');
 });

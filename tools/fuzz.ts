@@ -63,7 +63,7 @@ function parser<T>(input: fc.Arbitrary<T>, parse: (input: T) => unknown): fc.IPr
   });
 }
 
-/** After whatever `abuse` does, an ordinary phone must get its message through, and no fault may be one of our code's. */
+/** After any `abuse`, an ordinary phone must get its message through, and no fault may be one of our code's. */
 function stack<T>(
   input: fc.Arbitrary<T>,
   abuse: (parts: Rig, input: T) => Promise<unknown>,
@@ -213,8 +213,9 @@ for (const [name, property] of entries) {
   for (let [round, end] = [0, Date.now() + msPerWeight * weightOf(name)]; Date.now() < end; round++) {
     // A run that never ends is a hang.
     const details = await fc.check(property, { seed: seed + round, numRuns: 20, timeout: 30_000 });
-    if (details.failed)
+    if (details.failed) {
       throw new Error(`${name}: ${fc.defaultReportMessage(details)}`, { cause: details.errorInstance });
+    }
     runs += details.numRuns;
   }
   console.log(`${name}: ${runs} inputs, no crash or hang`);

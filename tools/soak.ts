@@ -136,8 +136,9 @@ await subscriber;
 await clock.run(hub.stop()).then(stop);
 rmSync(folder, { recursive: true });
 
-for (const [number, told] of acknowledged.entries())
+for (const [number, told] of acknowledged.entries()) {
   if (told && !deliveries[number]) problems.push(`tap ${number} was acknowledged and lost`);
+}
 const total = acknowledged.reduce((sum, told) => sum + told, 0);
 if (total < taps / 2) problems.push(`only ${total} taps got through`);
 // Compiled code keeps growing a little, and a timer or two depends on the moment.

@@ -10,7 +10,7 @@ export type TagTarget = TargetA | TargetB | TargetF;
 /** What reading, writing and emulating tags need from a chip, besides the Radio. Trouble on the air is a RadioError. */
 export interface TagRadio {
   pollB(): Promise<TargetB | undefined>;
-  /** These three reset whatever is in the field and find it anew. A and B come with ISO-DEP activated, if they have it. */
+  /** These three reset whatever is in the field and find it anew. A and B come with any ISO-DEP activated. */
   selectA(): Promise<TargetA | undefined>;
   selectB(): Promise<TargetB | undefined>;
   selectF(systemCode: Buffer): Promise<TargetF | undefined>;

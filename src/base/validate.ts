@@ -7,7 +7,7 @@ export function pathText(path: readonly PropertyKey[]): string {
 }
 
 /** Of a union's branches, the one that got furthest explains the mistake best. */
-export function clearestIssue(issue: z.core.$ZodIssue): z.core.$ZodIssue {
+function clearestIssue(issue: z.core.$ZodIssue): z.core.$ZodIssue {
   if (issue.code !== "invalid_union") return issue;
   const deeper = issue.errors.flat().find(({ path, code }) => path.length > 0 || code === "unrecognized_keys");
   return deeper ? clearestIssue({ ...deeper, path: [...issue.path, ...deeper.path] }) : issue;

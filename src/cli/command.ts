@@ -36,8 +36,9 @@ export function command<const Defined extends Definitions>(definition: Command<D
       for (const [option, { array, type }] of Object.entries(options)) {
         if (!array && Array.isArray(args[option])) throw new UsageError(`--${option} is given twice`);
         const number = args[option];
-        if (type === "number" && number !== undefined && !(Number(number) >= 0))
+        if (type === "number" && number !== undefined && !(Number(number) >= 0)) {
           throw new UsageError(`--${option} takes a number, 0 or more`);
+        }
       }
       const given = [...args._.slice(1), ...((args["--"] as string[] | undefined) ?? [])].map(String);
       return run({ ...args, words: given } as unknown as Arguments<Defined>);

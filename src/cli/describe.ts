@@ -33,11 +33,13 @@ export function describeMessage({ seq, time, via, reader, serialNumber, ndef, re
 }
 
 export function describeLink({ role, mode, rate, peer }: LinkInfo): string {
-  return `as ${role}, ${mode}, ${rate} kbit/s; the phone has LLCP ${peer.version}, MIU ${peer.miu}, LTO ${peer.ltoMs} ms`;
+  const offer = `LLCP ${peer.version}, MIU ${peer.miu}, LTO ${peer.ltoMs} ms`;
+  return `as ${role}, ${mode}, ${rate} kbit/s; the phone has ${offer}`;
 }
 
 export function describeReader({ reader, state, simulated, firmware, baudRate, reason }: ReaderEvent): string {
-  return `${reader}${simulated ? " (simulated)" : ""} is ${state}: ${state === "up" ? `${firmware} at ${baudRate} baud` : reason}`;
+  const detail = state === "up" ? `${firmware} at ${baudRate} baud` : reason;
+  return `${reader}${simulated ? " (simulated)" : ""} is ${state}: ${detail}`;
 }
 
 function describeTag({ serialNumber, technology, state, reader, error, content }: TagEvent): string {

@@ -32,13 +32,15 @@ export async function messageFrom(args: Given, orStdin: boolean): Promise<Messag
   const one = (record: RecordInit): Message => ({ records: [record] });
   if (text !== undefined) return one({ recordType: "text", text, lang });
   if (url !== undefined) return one({ recordType: "url", url });
-  if (file !== undefined)
+  if (file !== undefined) {
     return one({ recordType: "mime", mediaType: type ?? (await guessType(file)), payload: await readInput(file) });
+  }
   if (ndef !== undefined) return ndefFrom(ndef);
   if (records !== undefined) return recordsFrom(records);
   if (words.length === 0 && !orStdin) return undefined;
-  if (words.length === 0 && process.stdin.isTTY)
+  if (words.length === 0 && process.stdin.isTTY) {
     throw new UsageError("Give a text, a URL, --file, --ndef or --records");
+  }
   const fromStdin = words.length === 0 || words.join() === "-";
   const plain = fromStdin ? (await readTextInput("-")).replace(/\r?\n$/, "") : words.join(" ");
   if (fromStdin && plain === "") throw inputError("-", "it is empty");

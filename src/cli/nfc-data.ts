@@ -1,4 +1,4 @@
-/** A message as a "Standard NFC Data Package". What a PN532 cannot know, such as signal strength and place, is left out. */
+/** A message as a "Standard NFC Data Package", without what a PN532 cannot know, such as signal strength. */
 import { createHash } from "node:crypto";
 import type { MessageEvent, TagInfo } from "../ipc/protocol.ts";
 import { Tnf } from "../ndef/framing.ts";

@@ -11,9 +11,8 @@ export function progressBar(stream: NodeJS.WriteStream = process.stderr): {
   return {
     update({ bytes, total }: Progress): void {
       const share = bytes / total;
-      draw(
-        `[${"#".repeat(Math.round(share * WIDTH)).padEnd(WIDTH)}] ${Math.floor(share * 100)}%  ${bytes} of ${total} bytes`,
-      );
+      const bar = "#".repeat(Math.round(share * WIDTH)).padEnd(WIDTH);
+      draw(`[${bar}] ${Math.floor(share * 100)}%  ${bytes} of ${total} bytes`);
     },
     clear: (): void => draw(""),
   };

@@ -75,8 +75,9 @@ export async function launch(config: Config, surroundings: Surroundings): Promis
     );
     const hub = new Hub({ config, clock, random, log, counters, inbox, devices: traced, services });
     if (config.socket) closers.push(await serveIpc(config.socket, hub, log, config.maxMessageBytes));
-    if (config.mqtt)
+    if (config.mqtt) {
       closers.push(await (await import("./mqtt/bridge.ts")).startMqtt(config.mqtt, config.inbox, hub, log));
+    }
     hub.start();
     closers.push(() => hub.stop());
     let stopped: Promise<void> | undefined;

@@ -117,8 +117,9 @@ export class Hub extends EventEmitter<HubEvents> {
     const { config, counters, log } = this.#parts;
     const { message, timeoutMs, repeat, ...rest } = checkParams(pushParams, params);
     const readsTags = config.tags && config.role !== "target";
-    if (rest.target === "tag" && !readsTags)
+    if (rest.target === "tag" && !readsTags) {
       throw new ParamsError(["target"], 'tags need tags = true and a role other than "target"');
+    }
     if (rest.target === "tag" && rest.service) throw new ParamsError(["service"], "a tag has no services");
     const ndef = messageBytes(message, config.maxMessageBytes);
     const delivered = (delivery: Delivery): Delivery => {

@@ -135,7 +135,8 @@ function timeoutError({
 }: Pick<Job<unknown, never>, "running" | "lastError" | "onEach">): Error {
   if (onEach) return new LlcpdError("TIMEOUT", "the time is up");
   if (running) return new LlcpdError("TIMEOUT", "the time ran out in the middle of the transfer");
-  if (codeOf(lastError) === "LINK_LOST")
+  if (codeOf(lastError) === "LINK_LOST") {
     return new LlcpdError("PEER_LOST", "the phone left too early and did not come back");
+  }
   return lastError instanceof Error ? lastError : new LlcpdError("TIMEOUT", "nothing came to the reader in time");
 }

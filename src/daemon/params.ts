@@ -63,8 +63,9 @@ export const tapParams = z.strictObject({
 /** The NDEF bytes for a `message` parameter. */
 export function messageBytes(param: unknown, maxBytes: number): Buffer {
   const ndef = encodeParam(param);
-  if (ndef.length > maxBytes)
+  if (ndef.length > maxBytes) {
     throw new ParamsError(["message"], `${ndef.length} bytes are over the limit of ${maxBytes}`);
+  }
   return ndef;
 }
 

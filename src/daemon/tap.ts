@@ -64,8 +64,9 @@ export class Taps {
   async #tapTag(reader: string, simulator: Simulator, tag: SimulatedTag, signal: AbortSignal): Promise<TapResult> {
     const { clock } = simulator.air;
     const waitFor = async (condition: () => boolean): Promise<boolean> => {
-      for (const end = clock.now() + LIMIT.baseMs; !condition() && !signal.aborted && clock.now() < end; )
+      for (const end = clock.now() + LIMIT.baseMs; !condition() && !signal.aborted && clock.now() < end; ) {
         await sleep(clock, STEP_MS);
+      }
       return condition();
     };
     const held = tag.ndef;
@@ -76,11 +77,12 @@ export class Taps {
     remove();
     await waitFor(() => this.#tagStates.get(reader) !== "arrived");
     if (signal.aborted) throw new LlcpdError("CANCELLED", "the tap was cancelled");
-    if (!seen)
+    if (!seen) {
       throw new LlcpdError(
         "TAP_FAILED",
         'the reader did not see the tag: that needs tags = true and a role other than "target"',
       );
+    }
     const written = !tag.ndef.equals(held) && tag.ndef.length > 0;
     return { via: held.length > 0 ? "tag" : undefined, received: written ? [received("tag", tag.ndef)] : [] };
   }

@@ -75,8 +75,9 @@ async function selectParameters(atr: Response, mode: Mode, options: InitiatorOpt
   const [rate, lr] = [Math.max(options.rate, mode.rate) as BitRate, Math.min(options.lr, atr.lr)];
   // In active mode the chip wrote ATR_REQ, so only PSL can tell the target our frame size.
   if (rate !== mode.rate || mode.active) {
-    if ((await ask(radio, { type: "PSL", did: 0, dsi: rate, dri: rate, fsl: lr }, PSL_TIMEOUT_MS)).type !== "PSL")
+    if ((await ask(radio, { type: "PSL", did: 0, dsi: rate, dri: rate, fsl: lr }, PSL_TIMEOUT_MS)).type !== "PSL") {
       return undefined;
+    }
     await radio.setRates({ send: rate, receive: rate });
   }
   return new Initiator(radio, clock, { rate, active: mode.active }, { ...atr, lr });

@@ -2,7 +2,7 @@ import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import { LlcpdError } from "../base/errors.ts";
 
-export const SYSTEM_SOCKET = "/run/llcpd/llcpd.sock";
+const SYSTEM_SOCKET = "/run/llcpd/llcpd.sock";
 const MAX_SOCKET_PATH = 103;
 
 /** systemd names a service's folders in the environment. Those of another service can be inherited, so check. */

@@ -91,13 +91,7 @@ export interface Notifications {
 
 export type RequestId = string | number | null;
 
-/** What the sender of a request is told while it waits. */
-export interface RequestNotifications {
-  progress: Progress & { readonly id: RequestId };
-  delivered: Delivery & { readonly id: RequestId };
-}
-
-/** The same, as a program in Node meets it. */
+/** What a program in Node can pass with a request that waits. */
 export interface RequestOptions {
   /** Cancels the request, which then rejects with the code CANCELLED. */
   readonly signal?: AbortSignal;

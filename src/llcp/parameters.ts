@@ -10,7 +10,7 @@ const MAGIC = hex("46 66 6D");
 
 export const DEFAULT_MIU = 128;
 export const MAX_MIU = 2175;
-export const VERSION_1_0 = 0x10;
+const VERSION_1_0 = 0x10;
 export const VERSION_1_1 = 0x11;
 /** OPT: both connectionless and connection-oriented transport. */
 export const BOTH_SERVICE_CLASSES = 3;

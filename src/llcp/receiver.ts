@@ -2,7 +2,7 @@ import { type Deferred, deferred } from "../base/deferred.ts";
 import { LlcpError } from "./errors.ts";
 import type { ReceiveLimits } from "./pdu.ts";
 
-/** Data left unread for this long makes us say RNR. Not sooner: some peers take RNR badly, and N(R) already stops them. */
+/** Data unread for this long makes us say RNR. Not sooner: some peers take it badly, and N(R) already stops them. */
 const BUSY_AFTER_MS = 200;
 
 interface Reader {

@@ -20,7 +20,7 @@ const fields = z.strictObject({
 });
 type Fields = z.infer<typeof fields>;
 
-/** Encodes one NDEF message, or throws an EncodeError that names the field. Decoded records can be passed as they are. */
+/** Encodes one message, or throws an EncodeError that names the field. Decoded records can be passed as they are. */
 export function encodeMessage(records: readonly RecordInit[]): Buffer {
   return encodeRecords(records, "", 0);
 }

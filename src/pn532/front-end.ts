@@ -18,7 +18,7 @@ const LINK_ENDING_STATUS: ReadonlySet<number> = new Set([
   Status.fieldOff,
 ]);
 
-/** What peer-to-peer and tags share of the chip. It writes a setting only when that changes, never between exchanges. */
+/** What peer-to-peer and tags share of the chip. It writes a setting only if it changes, never between exchanges. */
 export class FrontEnd {
   readonly chip: Chip;
   /** CIU_Mode. Undefined is unknown. */

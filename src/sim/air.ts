@@ -41,7 +41,7 @@ export function sameTuning(a: Tuning, b: Tuning | undefined): boolean {
   return a.rate === b?.rate && a.framing === b.framing;
 }
 
-/** At 106 kbit/s a byte has a parity bit. Above that, six bytes of preamble and two of sync go first. All have a CRC. */
+/** At 106 kbit/s a byte has a parity bit. Above that, eight bytes of preamble and sync go first. All have a CRC. */
 function airTimeMs({ rate, data }: AirFrame): number {
   return (rate === 106 ? (data.length + 2) * 9 + 2 : (data.length + 10) * 8) / rate;
 }
@@ -145,8 +145,9 @@ export class Antenna implements Station {
     this.#held = undefined;
     // In passive mode nothing carries without the initiator's field.
     const carried = tuning.framing === "active" || (this.role === "initiator" ? this.#field : this.air.fieldAt(this));
-    if (carried)
+    if (carried) {
       await this.air.transmit(this, { rate: tuning.rate, framing: tuning.framing, from: this.role, data, damaged });
+    }
   }
 
   /** Resolves to undefined at the deadline, or when a passive target loses its field. Throws if `signal` aborts. */

@@ -41,10 +41,11 @@ export class Replay extends Simulator {
       const frame = new FrameDecoder().push(data).find((frame) => frame.type === "information");
       if (frame) for (const cancel of playing) cancel();
       const step = frame && this.#match(frame.body.subarray(1));
-      if (frame)
+      if (frame) {
         playing =
           step?.chunks.map(({ time, data }) => this.air.clock.after(time - step.time, () => listener?.data(data))) ??
           [];
+      }
       if (!step && playing.length === 0) line.write(data);
     };
     const listen = (given: LineListener): void => {

@@ -73,8 +73,9 @@ export class TagPhone {
       await sleep(this.#air.clock, RESELECT_AFTER_MS);
       area = await this.#open();
       if (!area) throw new RadioError("lost", "the tag was not there to be selected again");
-      if (!(await area.read()).equals(ndef))
+      if (!(await area.read()).equals(ndef)) {
         throw new LlcpdError("IO_ERROR", "the tag changed while the phone was on it");
+      }
     }
     if (send && send.length > area.capacity) throw new LlcpdError("TOO_SMALL", `the tag takes ${area.capacity} bytes`);
     if (send) await area.write(send);

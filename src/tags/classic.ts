@@ -1,4 +1,4 @@
-/** MIFARE Classic, as far as NXP's public keys for NDEF open it. Formatting one would mean writing keys, so we do not. */
+/** MIFARE Classic, as far as NXP's public keys for NDEF open it. We do not format one: that writes keys. */
 import { bytes, chunks, hex } from "../base/bytes.ts";
 import { type Exchange, type NdefArea, TagError } from "./area.ts";
 import { openTlvArea } from "./tlv.ts";

@@ -70,10 +70,12 @@ export class Tag {
       const area = await this.#open(false);
       if (!area) return undefined;
       const { capacity, writable, length } = area;
-      if (length > capacity)
+      if (length > capacity) {
         throw new TagError("FORMAT_ERROR", `the message's length, ${length}, is beyond what can be read of the tag`);
-      if (length > maxLength)
+      }
+      if (length > maxLength) {
         throw new TagError("UNSUPPORTED_OPERATION", `${length} bytes are over the limit of ${maxLength}`);
+      }
       return { capacity, writable, ndef: await area.read() };
     });
   }
@@ -82,14 +84,17 @@ export class Tag {
     let begun = false;
     return this.#persist(async () => {
       const area = await this.#open(true);
-      if (!area)
+      if (!area) {
         throw new TagError("UNSUPPORTED_OPERATION", "the tag is not formatted for NDEF, and llcpd cannot format it");
+      }
       const { capacity, writable, length } = area;
       if (!writable) throw new TagError("READ_ONLY", "the tag is read-only");
-      if (ndef.length > capacity)
+      if (ndef.length > capacity) {
         throw new TagError("TOO_SMALL", `the tag takes ${capacity} bytes, and the message has ${ndef.length}`);
-      if (!overwrite && !begun && (length > capacity || holdsRecords(await area.read())))
+      }
+      if (!overwrite && !begun && (length > capacity || holdsRecords(await area.read()))) {
         throw new TagError("NOT_EMPTY", "the tag holds a message");
+      }
       begun = true;
       await area.write(ndef);
       return { capacity, writable, ndef };

@@ -32,8 +32,9 @@ class Memory {
 
   /** `position` counts data bytes. */
   async read(position: number, length: number): Promise<Buffer> {
-    if (position + length > this.offsets.length)
+    if (position + length > this.offsets.length) {
       throw new TagError("FORMAT_ERROR", "a TLV runs past the end of the tag");
+    }
     const { blockSize } = this.#blocks;
     const data = Buffer.alloc(length);
     for (const [index, offset] of this.offsets.slice(position, position + length).entries()) {
@@ -71,8 +72,9 @@ class Memory {
     const data = await this.#blocks.read(block);
     if (data.length < blockSize) throw new TagError("IO_ERROR", "the tag refused to be read");
     for (let index = 0; (index + 1) * blockSize <= data.length; index++) {
-      if (!this.#known.has(block + index))
+      if (!this.#known.has(block + index)) {
         this.#known.set(block + index, data.subarray(index * blockSize, (index + 1) * blockSize));
+      }
     }
     return data.subarray(0, blockSize);
   }
@@ -92,8 +94,9 @@ async function locate(memory: Memory): Promise<{ position: number; start: number
     const [start, length] =
       short === LONG ? [position + 4, (await memory.read(position + 2, 2)).readUInt16BE()] : [position + 2, short];
     if (type === Tlv.ndef) return { position, start, length };
-    if ((type === Tlv.lockControl || type === Tlv.memoryControl) && length === 3)
+    if ((type === Tlv.lockControl || type === Tlv.memoryControl) && length === 3) {
       memory.reserve(type, await memory.read(start, 3), start + 3);
+    }
     position = free = start + length;
   }
   return { position: free, start: 0, length: 0 };

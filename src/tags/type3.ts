@@ -76,8 +76,9 @@ export async function openType3(exchange: Exchange, nfcid2: Buffer): Promise<Nde
       "Type 3 response",
     );
     const [answered, status, detail] = [reader.take(9, "code and ID")[0], reader.u8("status"), reader.u8("status")];
-    if (answered !== code + 1 || status !== 0)
+    if (answered !== code + 1 || status !== 0) {
       throw new TagError("IO_ERROR", `the tag refused, with status ${hexByte(status)} ${hexByte(detail)}`);
+    }
     return reader;
   };
   const check = async (first: number, count: number): Promise<Buffer> =>

@@ -37,8 +37,9 @@ export async function openType4(exchange: Exchange): Promise<NdefArea | undefine
 
   // Version 2 must have Le, and version 1 must not.
   const modern = (await send(Instruction.SELECT, 0x04, 0x00, 7, NDEF_AID, 0x00)).status === SUCCESS;
-  if (!modern && (await send(Instruction.SELECT, 0x04, 0x00, 7, NDEF_AID_VERSION_1)).status !== SUCCESS)
+  if (!modern && (await send(Instruction.SELECT, 0x04, 0x00, 7, NDEF_AID_VERSION_1)).status !== SUCCESS) {
     return undefined;
+  }
   const select = (file: Buffer): Promise<Buffer> => command(Instruction.SELECT, 0x00, modern ? 0x0c : 0x00, 2, file);
 
   await select(CC_FILE);
@@ -53,8 +54,9 @@ export async function openType4(exchange: Exchange): Promise<NdefArea | undefine
   await select(file);
   const length = (await readAt(0, nlenSize, mle)).readUIntBE(0, nlenSize);
   const update = async (start: number, data: Buffer, size = mlc): Promise<void> => {
-    for (const [index, part] of [...chunks(data, size)].entries())
+    for (const [index, part] of [...chunks(data, size)].entries()) {
       await command(Instruction.UPDATE_BINARY, u16(start + index * size), part.length, part);
+    }
   };
   // In one command, whatever MLc says: half a length would be a wrong one.
   const setLength = (value: number): Promise<void> => update(0, u32(value).subarray(-nlenSize), nlenSize);

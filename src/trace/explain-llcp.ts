@@ -40,8 +40,9 @@ export class LlcpExplainer {
     const pdu = tryDecode(() => decodePdu(data));
     if (pdu instanceof DecodeError) return [["LLCP", pdu.message]];
     if (pdu.type === "SYMM") return [["LLCP", "SYMM"]];
-    if (pdu.type === "AGF")
+    if (pdu.type === "AGF") {
       return [["LLCP", `AGF of ${pdu.pdus.length}`], ...pdu.pdus.flatMap((inner) => this.explain(inner, arrow))];
+    }
     const { type, ssap, dsap, ...fields } = pdu;
     return [["LLCP", `${type} ${ssap} to ${dsap}${fieldsOf(fields)}`], ...this.#snep(pdu, arrow)];
   }
@@ -49,8 +50,9 @@ export class LlcpExplainer {
   #snep(pdu: Pdu, arrow: string): Explained[] {
     const [from, to] = [`${arrow}${pdu.ssap}`, `${arrow === ">" ? "<" : ">"}${pdu.dsap}`];
     if (pdu.type === "CONNECT") this.#snepClients[pdu.name?.includes("snep") ? "add" : "delete"](from);
-    if (pdu.type === "CC" || pdu.type === "CONNECT")
+    if (pdu.type === "CC" || pdu.type === "CONNECT") {
       for (const key of [from + to, to + from]) this.#missing.delete(key);
+    }
     const isSnep = [pdu.ssap, pdu.dsap].includes(SNEP_SAP) || this.#snepClients.has(from) || this.#snepClients.has(to);
     return pdu.type === "I" && isSnep ? [["SNEP", this.#fragment(pdu, from + to, to + from)]] : [];
   }

@@ -70,10 +70,11 @@ function* explainStep({ time, reader, command, reply, remarks }: Step, dep: DepE
   const text =
     hasStatus && status !== Status.ok ? `status ${hexByte(status)} ${statusName ?? ""}` : `reply ${brief(reply.data)}`;
   let heard: Explained[] = [];
-  if (code === Command.InJumpForPSL && status === Status.ok)
+  if (code === Command.InJumpForPSL && status === Status.ok) {
     heard = dep.explain(() => bytes(0xd5, 0x01, reply.data.subarray(2)), "<");
-  else if (CARRY_IN.has(code) || code === Command.TgInitAsTarget)
+  } else if (CARRY_IN.has(code) || code === Command.TgInitAsTarget) {
     heard = dep.explain(() => fromTransportFrame(reply.data.subarray(1)), "<");
+  }
   yield* lines(reply.time, "<", [["chip", text.trim()], ...heard]);
 }
 

@@ -32,13 +32,14 @@ export function parseTrace(text: string): TraceEntry[] {
   if (header.trim() !== TRACE_HEADER.trim()) throw new DecodeError("this trace needs a newer llcpd");
   return lines.flatMap((line, index) => {
     const [, time, reader, arrow, digits, , note = ""] = LINE.exec(line.trim()) ?? [];
-    if (time)
+    if (time) {
       return {
         time: Number(time),
         reader: Number(reader),
         kind: (arrow ?? "#") as TraceEntry["kind"],
         text: digits ?? note,
       };
+    }
     // The last line is cut short if the daemon was killed.
     if (line.trim() === "" || line.startsWith("#") || index === lines.length - 1) return [];
     throw new DecodeError(`line ${index + 2} of the trace is not "time reader direction hex"`);

@@ -95,8 +95,9 @@ export class Recorder {
   #record(entry: TraceEntry): void {
     if (!this.#file || this.#backlog.length > MAX_BACKLOG_BYTES) return;
     this.#backlog += formatEntry(entry);
-    if (this.#backlog.length > MAX_BACKLOG_BYTES)
+    if (this.#backlog.length > MAX_BACKLOG_BYTES) {
       this.#backlog += "# entries are missing here: the disk was too slow\n";
+    }
     this.#writing ??= this.#flush();
   }
 

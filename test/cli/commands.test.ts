@@ -117,8 +117,9 @@ describe("listen", () => {
     await until(() => first.stderr && readdirSync(box.folder).includes("place"));
     expect(await first.stop("SIGINT")).toMatchObject({ status: 0, stdout: "" });
     for (const ndef of [urlMessage("a:2"), textMessage("3"), urlMessage("a:4")]) await deliver(ndef);
-    for (const seq of [2, 4])
+    for (const seq of [2, 4]) {
       expect(JSON.parse((await box.llcpd([...args, "--count", "1"]).exited).stdout).seq).toBe(seq);
+    }
     box.write("place", "four");
     expect(await box.llcpd(args).exited).toMatchObject({
       status: 1,
@@ -182,8 +183,9 @@ describe("push", () => {
     }
     const { received } = await sim.touch("android-7");
     expect(received.flatMap(({ ndef }) => decodeMessage(ndef))).toMatchObject(forms.map(([, record]) => record));
-    for (const { exited } of pushes)
+    for (const { exited } of pushes) {
       expect(await exited).toEqual({ status: 0, stdout: "delivered by snep on sim\n", stderr: "" });
+    }
   });
 
   test("says why it failed", async () => {

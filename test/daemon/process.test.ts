@@ -50,8 +50,9 @@ test("killed at random moments, it gives a resuming subscriber each acknowledged
   onTestFinished(() => done.abort());
   const received: (string | undefined)[] = [];
   void (async () => {
-    for await (const { records } of box.client.messages({ since: 0, wait: true, signal: done.signal }))
+    for await (const { records } of box.client.messages({ since: 0, wait: true, signal: done.signal })) {
       received.push(records[0]?.text);
+    }
   })();
 
   // Each text is tried on one link only, so that what the phone was told is known for each.

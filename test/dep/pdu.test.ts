@@ -53,8 +53,9 @@ test("sizes and waiting times", () => {
 test("a LEN of F0 is not taken for the start byte", () => {
   for (const length of [238, 239]) {
     const payload = bytes(0xd4, Buffer.alloc(length - 1));
-    for (const startByte of [true, false])
+    for (const startByte of [true, false]) {
       expect(fromTransportFrame(toTransportFrame(payload, startByte))).toEqual(payload);
+    }
   }
 });
 

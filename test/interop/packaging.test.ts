@@ -9,8 +9,9 @@ test.each(["tarball", "git URL"])(
   async (form) => {
     const box = sandbox();
     mkdirSync(box.path("bin"));
-    for (const tool of ["cc", "gcc", "g++", "c++", "make"])
+    for (const tool of ["cc", "gcc", "g++", "c++", "make"]) {
       chmodSync(box.write(`bin/${tool}`, "#!/bin/sh\nexit 1\n"), 0o755);
+    }
     const outer = Object.entries(process.env).filter(
       ([name]) => !/^(npm_(?!config_(registry|cache|userconfig))|LLCPD_)/.test(name),
     );
@@ -29,8 +30,9 @@ test.each(["tarball", "git URL"])(
     const source = tarball ? [box.path(tarball)] : ["--install-links", `git+file://${box.path("clone")}`];
     await run("npm", ["install", "-g", "--prefix", box.path("prefix"), ...source]);
 
-    for (const file of ["config/llcpd.toml", "systemd/llcpd.service"])
+    for (const file of ["config/llcpd.toml", "systemd/llcpd.service"]) {
       expect(existsSync(box.path(`prefix/lib/node_modules/llcpd/${file}`))).toBe(true);
+    }
     const llcpd = box.path("prefix/bin/llcpd");
     const daemon = box.start(llcpd, ["run", "--device", "sim", "--device", box.write("not-a-port", "")]);
     await daemon.waitFor("reader up");

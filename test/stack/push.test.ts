@@ -29,8 +29,9 @@ describe.each(["target", "initiator"] as const)("as %s", (role) => {
 test("nothing is sent unasked, since that would cancel the phone's own Beam", async () => {
   const { sim, clock } = await rig({ role: "target" });
   const { dep } = await clock.run(rawPhone(sim.air, { role: "initiator", generalBytes: hex("46666D 010111") }));
-  for (let turn = 0; turn < 20; turn++)
+  for (let turn = 0; turn < 20; turn++) {
     expect(await clock.run(dep.send(hex("0000"), 500).then(() => dep.receive(500)))).toEqual(hex("0000"));
+  }
 });
 
 test("pushes go in order, and one made while a phone is there goes at once", async () => {
@@ -112,8 +113,9 @@ test("repeat offers a message once to every phone, and holds up no other push", 
   const offer = watch(hub.push({ message: "kiosk", repeat: true }, { onDelivered: ({ via }) => deliveries.push(via) }));
   watch(hub.push({ message: "once" }));
   const counts = [];
-  for (const phone of ["android-7", "no-beam", "android-2.3"] as const)
+  for (const phone of ["android-7", "no-beam", "android-2.3"] as const) {
     counts.push((await touch(phone)).received.length);
+  }
   await clock.advance(100);
   expect([counts, deliveries, offer.settled]).toEqual([[2, 0, 1], ["snep", "npp"], false]);
 });

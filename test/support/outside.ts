@@ -29,8 +29,9 @@ export const hasProgram = (name: string): boolean => locate(name) !== undefined;
 
 export function findProgram(name: string): string {
   const found = locate(name);
-  if (!found)
+  if (!found) {
     throw new Error(`${name} is not installed: .ci/run lists the Debian packages that the interop checks need`);
+  }
   return found;
 }
 

@@ -2,7 +2,7 @@ import { onTestFinished } from "vitest";
 import { Simulator, type SimulatorOptions } from "../../src/sim/simulator.ts";
 import { behindPty } from "./pty.ts";
 
-/** The low end of the manual's "few hundred µs". Other drivers count on it; ours is tested with the worst case, 2 ms. */
+/** The low end of the manual's "few hundred µs". Other drivers count on it; ours gets the worst case, 2 ms. */
 export const TYPICAL_CHIP = { oscillatorMs: 0.2 };
 
 /** A simulated reader on a pseudo-terminal, for the length of a test. */

@@ -35,8 +35,9 @@ export async function rig({ seed = 1, services, sim: given, devices = [], ...set
   const changes: { name: string; state: string; reason?: string; reader: string }[] = [];
   hub.on("change", (name, event) => changes.push({ name, ...event }));
   void (async () => {
-    for await (const item of hub.inbox.follow(0, new AbortController().signal))
+    for await (const item of hub.inbox.follow(0, new AbortController().signal)) {
       if ("event" in item) messages.push(item.event);
+    }
   })();
   return {
     sim,

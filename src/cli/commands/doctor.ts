@@ -35,8 +35,9 @@ export const doctor = command({
       const host: Iterable<Finding> = reader.simulator
         ? [{ level: "note", text: `${name} is SIMULATED` }]
         : checkHost(name);
-      if ((await report(host)) && (await report(checkChip(reader))) && tap)
+      if ((await report(host)) && (await report(checkChip(reader))) && tap) {
         await report(checkPhone(reader, config, timeout * 1000));
+      }
       reader.close?.();
     }
   },

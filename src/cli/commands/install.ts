@@ -57,9 +57,10 @@ export const install = command({
     } catch (error) {
       throw new LlcpdError("INSTALL_FAILED", messageOf(error));
     }
+    const user = process.env.SUDO_USER ?? "YOUR_USER";
     await print(
       `llcpd is running. Its settings are in ${CONFIG}, and "journalctl -u llcpd" shows its log.`,
-      `To use it, run "sudo usermod -aG llcpd ${process.env.SUDO_USER ?? "YOUR_USER"}", log in again, and run "llcpd listen".`,
+      `To use it, run "sudo usermod -aG llcpd ${user}", log in again, and run "llcpd listen".`,
     );
   },
 });
@@ -67,8 +68,9 @@ export const install = command({
 function checkInstallable(program: readonly string[]): void {
   const hidden = program.find((path) => /^\/(home|root|tmp)\//.test(path));
   if (process.getuid?.() !== 0) throw new LlcpdError("INSTALL_FAILED", 'this needs root: run "sudo llcpd install"');
-  if (!existsSync("/run/systemd/system"))
+  if (!existsSync("/run/systemd/system")) {
     throw new LlcpdError("INSTALL_FAILED", "systemd is not running here; --root copies the files only");
+  }
   if (hidden) {
     throw new LlcpdError(
       "INSTALL_FAILED",

@@ -42,14 +42,10 @@ export const listen = command({
       const { type, data } = event;
       await handle(event, args);
       // The place moves only once the event has been handled.
-      const reached =
-        type === "message"
-          ? data.seq
-          : type === "gap"
-            ? data.to
-            : type === "connected"
-              ? (place ?? since ?? data.seq)
-              : place;
+      let reached = place;
+      if (type === "connected") reached ??= since ?? data.seq;
+      if (type === "message") reached = data.seq;
+      if (type === "gap") reached = data.to;
       if (cursor !== undefined && reached !== undefined && reached !== place) await writeCursor(cursor, reached);
       place = reached;
       if (type === "message") messages++;

@@ -36,12 +36,14 @@ export const replay = command({
       log: createLog(config.logLevel),
     });
     const printing = (async (): Promise<void> => {
-      for await (const message of daemon.messages())
+      for await (const message of daemon.messages()) {
         void print(...(json ? [JSON.stringify(message)] : describeMessage(message)));
+      }
     })();
     await clock.run(simulator.finished.then(daemon.stop), Infinity);
     await printing;
-    if (simulator.skipped > 0)
+    if (simulator.skipped > 0) {
       complain(`the stack went another way: it did not send ${count(simulator.skipped, "recorded command")}`);
+    }
   },
 });

@@ -16,8 +16,9 @@ export const status = command({
     const counted = Object.entries(counters).map(
       ([name, value]) => `${name.replace(/[A-Z]/g, " $&").toLowerCase()} ${value}`,
     );
+    const clients = `${count(subscribers, "subscriber")}, ${queued} waiting to be pushed`;
     await print(
-      `llcpd     ${version}, up ${Math.round(uptimeMs / 1000)} s, ${count(subscribers, "subscriber")}, ${queued} waiting to be pushed`,
+      `llcpd     ${version}, up ${Math.round(uptimeMs / 1000)} s, ${clients}`,
       ...readers.map((reader) => `reader    ${describeReader(reader)}`),
       ...(links.length > 0 ? links : ["none"]).map((link) => `link      ${link}`),
       `inbox     ${count(inbox.messages, "message")} in ${inbox.path ?? "memory"}; the latest is ${inbox.seq}`,

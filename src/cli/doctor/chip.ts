@@ -27,8 +27,9 @@ export async function* checkChip(device: Device): AsyncGenerator<Finding> {
     const { baudRate } = pn532.transport.line;
     const firmware = await pn532.chip.firmware();
     yield { level: "ok", text: `found a ${firmware} at ${baudRate} baud` };
-    if (firmware !== "PN532 v1.6")
+    if (firmware !== "PN532 v1.6") {
       yield { level: "note", text: "llcpd is written for the PN532 with firmware 1.6; this may be a clone" };
+    }
     yield* checkRates(pn532);
   } catch (error) {
     if (!(error instanceof LlcpdError)) throw error;

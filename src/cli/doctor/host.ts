@@ -102,8 +102,9 @@ function checkUsers(device: string, root: string): Finding {
   const others = namesIn(root, "proc").filter((pid) => /^\d+$/.test(pid) && Number(pid) !== process.pid);
   // Whoever made a pseudo-terminal keeps it open.
   const pid = device.startsWith("/dev/pts/") ? undefined : others.find(holds);
-  if (!pid)
+  if (!pid) {
     return { level: "ok", text: `no other process ${process.getuid?.() === 0 ? "" : "of this user's "}has it open` };
+  }
   const commandLine = textAt(root, "proc", pid, "cmdline").replaceAll("\0", " ").trim();
   const fixes: [RegExp, string][] = [
     [

@@ -47,13 +47,13 @@ export async function* checkPhone(device: Device, config: Config, timeoutMs: num
     const served = await offered.promise;
     if (link) yield { level: "ok", text: `a link came up ${link}` };
     if (served?.length) yield { level: "ok", text: `the phone serves ${served.join(", ")}` };
-    else if (served)
+    else if (served) {
       yield {
         level: "fail",
         text: "the phone serves neither SNEP nor NPP",
         fix: ["Switch Android Beam on in its NFC settings.", NO_BEAM],
       };
-    else if (link || hub.status().counters.failedActivations > 0) {
+    } else if (link || hub.status().counters.failedActivations > 0) {
       yield {
         level: "fail",
         text: "a phone answered, but did not keep a link",

@@ -54,8 +54,9 @@ export function createRecords(source: NDEFMessageSource): RecordInit[] {
 
 function createList(message: unknown, parent: string, depth: number): RecordInit[] {
   const { records } = Object(message);
-  if (!Array.isArray(records) || records.length === 0)
+  if (!Array.isArray(records) || records.length === 0) {
     throw new TypeError("a message needs a list of one or more records");
+  }
   if (depth > MAX_NESTING) throw new TypeError(`messages are nested more than ${MAX_NESTING} deep`);
   return records.map((record) => createRecord(record, parent, depth));
 }
@@ -74,8 +75,9 @@ export function createRecord(init: NDEFRecordInit, parent = "", depth = 0): Reco
         return createText(init);
       case "url":
       case "absolute-url":
-        if (typeof data !== "string" || !URL.canParse(data))
+        if (typeof data !== "string" || !URL.canParse(data)) {
           throw new TypeError(`the data of a ${recordType} record must be a URL`);
+        }
         return { url: new URL(data).href };
       case "mime":
         return { mediaType: normalMediaType(mediaType), payload: payloadOf(init) };

@@ -53,8 +53,9 @@ export class NDEFReader extends EventTarget {
       this.dispatchEvent(new NDEFReadingEvent("reading", { serialNumber, message }));
     for await (const { type, data } of events) {
       if (type === "message") reading(data.serialNumber, { records: data.records.map(initOf) });
-      if (type !== "tag" || data.state !== "arrived" || data.content === "message" || data.content === "ignored")
+      if (type !== "tag" || data.state !== "arrived" || data.content === "message" || data.content === "ignored") {
         continue;
+      }
       // An empty tag is a reading with no records, which no filter matches.
       if (data.content !== "empty") this.dispatchEvent(new Event("error"));
       else if (!filtered) reading(data.serialNumber, NO_RECORDS);

@@ -52,8 +52,9 @@ export function checkConfig(
 ): Config {
   const config = validate(configSchema, settings, (path, problem) => {
     const key = pathText(path);
-    if (problem === "is not known")
+    if (problem === "is not known") {
       return new ConfigError(`${sourceOf(key)}: ${key} is not a setting. ${suggestion(path)}`);
+    }
     const value = path.reduce<unknown>((outer, step) => Reflect.get(Object(outer), step), settings);
     const shown = typeof value === "object" || /password|url/.test(key) ? "" : `, not ${JSON.stringify(value)}`;
     return new ConfigError(`${sourceOf(key)}: ${key} ${value === undefined ? "is missing" : problem + shown}`);

@@ -71,8 +71,9 @@ async function readConfigFile(file: string): Promise<Table> {
   } catch (error) {
     // The parser's own message goes on to quote the file, which may hold a password.
     const [problem = ""] = messageOf(error).replace("Invalid TOML document: ", "").split("\n");
-    if (error instanceof TomlError)
+    if (error instanceof TomlError) {
       throw new ConfigError(`${file}: line ${error.line}, column ${error.column}: ${problem}`);
+    }
     throw new ConfigError(`${file}: ${codeOf(error) === "ENOENT" ? "no such file" : problem}`);
   }
 }

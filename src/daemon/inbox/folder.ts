@@ -127,8 +127,9 @@ export class FolderStore implements Store, SeqCounter {
       const entry = entryOf(name);
       // A write that was cut off was never confirmed to the phone.
       const unfinished = name.endsWith(TEMPORARY_SUFFIX) && name.slice(0, -TEMPORARY_SUFFIX.length);
-      if (unfinished && (unfinished === HEADER_FILE || entryOf(unfinished)))
+      if (unfinished && (unfinished === HEADER_FILE || entryOf(unfinished))) {
         await rm(join(this.path, name)).catch(() => {});
+      }
       if (!entry) continue;
       const twin = this.#entries.at(-1);
       if (twin?.seq === entry.seq) await this.#setAside(twin, "a later file has the same seq");

@@ -161,8 +161,9 @@ export class Inbox {
       });
       if (this.#store.messages === 0) this.#newest = undefined;
       this.#cancelPrune();
-      if (this.#store.path)
+      if (this.#store.path) {
         this.#cancelPrune = this.#context.clock.after(more ? 0 : PRUNE_EVERY_MS, () => this.#prune());
+      }
     });
   }
 

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 
 /** Android resumes an interrupted send on a link that returns within this time. */
-export const REPEAT_WINDOW_MS = 5000;
+const REPEAT_WINDOW_MS = 5000;
 const MAX_REMEMBERED = 32;
 
 /** One stay of a phone at a reader, in the time of the daemon's clock. */

@@ -142,8 +142,9 @@ export class Session {
   }
 
   async #waitFor(id: RequestId | undefined, start: (options: RequestOptions) => Promise<unknown>): Promise<unknown> {
-    if (this.#pending.size >= MAX_PENDING)
+    if (this.#pending.size >= MAX_PENDING) {
       throw new LlcpdError("QUEUE_FULL", `${MAX_PENDING} requests are waiting already`);
+    }
     const controller = new AbortController();
     if (this.#gone.signal.aborted) controller.abort();
     const tell = (method: string, params: object): void => {

@@ -28,7 +28,7 @@ export interface Hosts {
 /** What a step has found, ready to be served. */
 export type Encounter = () => Promise<void>;
 
-/** One reader's search for phones and tags: it mostly listens, with short polls between and the field off after them. */
+/** One reader's search for phones and tags: it mostly listens, with short polls between and the field off after. */
 export class Discovery {
   /** While it is, nothing is lost by cutting it short. */
   listening = false;
@@ -80,10 +80,12 @@ export class Discovery {
     // What answers as both is one device, such as another PN532, and has been dealt with as type A.
     if (!a || !f) await tags?.polled("F", f && !offersDep(f) ? f : undefined, tagRadio);
 
-    if (tags && round % TYPE_B_POLL_EVERY === 1)
+    if (tags && round % TYPE_B_POLL_EVERY === 1) {
       await tags.polled("B", a ? undefined : await tagRadio.pollB(), tagRadio);
-    if (mode !== "passive" && round % ACTIVE_POLL_EVERY === 2)
+    }
+    if (mode !== "passive" && round % ACTIVE_POLL_EVERY === 2) {
       dep = await activateAsInitiator({ rate: 106, active: true }, this.#options);
+    }
     if (dep) return this.#link(dep);
     await radio.fieldOff();
     return undefined;

@@ -81,16 +81,18 @@ export class Emulator {
     });
     touch.until = served ? clock.now() + RESELECT_MS : 0;
     if (!served && activation.mode.rate !== 106) this.fallBack();
-    if (served)
+    if (served) {
       log.debug(() => `a phone selected the emulated tag, as Type ${activation.command === "iso-dep" ? 4 : 3}`);
+    }
   }
 
   /** Hands back a push that the phone did not read in full. */
   endTouch(): void {
     const offer = this.#touch?.offer;
     [this.#touch, this.#ids] = [undefined, randomIdentity(this.#context.random)];
-    if (offer && !offer.read)
+    if (offer && !offer.read) {
       offer.attempt.fail(new LlcpdError("LINK_LOST", "the phone left before it had read the tag"));
+    }
   }
 
   #offer(touch: Touch): Buffer {
@@ -101,10 +103,11 @@ export class Emulator {
       const attempt = this.#context.outbox.take(touch, suits);
       if (!attempt) return EMPTY;
       if (attempt.request.ndef.length <= this.#capacity) touch.offer = { attempt, read: false };
-      else
+      else {
         attempt.fail(
           new LlcpdError("NEEDS_BEAM", `the emulated tag holds ${this.#capacity} bytes, and the phone had no Beam`),
         );
+      }
     }
     return touch.offer.attempt.request.ndef;
   }

@@ -79,7 +79,7 @@ export class Reader {
     await this.#close();
   }
 
-  /** The first failure gets a plain set-up, which resynchronises. Then come a firmware reset, reopening, and the command. */
+  /** The first failure gets a set-up, which resynchronises. Then come a firmware reset, reopening and the command. */
   async #prepare(): Promise<Pn532> {
     const failures = this.#failures;
     if (failures >= 2 && failures % 2 === 0) await this.#pn532?.resetFirmware();
@@ -113,8 +113,9 @@ export class Reader {
       counters.lineErrors += transport.lineErrors - seenErrors;
       // A missed ACK is all that shows of a chip that lost power for a moment, and its settings with it.
       this.#discovery = new Discovery(this.#context, await pn532.configure(), this.#hosts, onWorking);
-      if (transport.commands - window.commands > STEP_DOWN.commands)
+      if (transport.commands - window.commands > STEP_DOWN.commands) {
         window = { errors: seenErrors, commands: transport.commands };
+      }
       seenErrors = transport.lineErrors;
       if (seenErrors - window.errors >= STEP_DOWN.errors && this.#stepDown(transport.line.baudRate)) return;
     }

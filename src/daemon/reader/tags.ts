@@ -121,8 +121,9 @@ export class Tags {
     const presence = this.#present.get(key);
     this.#present.delete(key);
     if (!presence || presence.finding === "phone" || (!presence.finding && key === "random")) return;
-    if (!presence.finding)
+    if (!presence.finding) {
       this.#announce(presence, findingOf(new TagError("TAG_LOST", "it was taken away before it could be read")));
+    }
     this.#notify("removed", presence, presence.finding as Finding);
   }
 

@@ -40,8 +40,9 @@ export function writeAttributes<Value>(value: Value, table: AttributeTable<Value
   const items: Item[] = [];
   for (const key in table) {
     const [attribute, field] = [table[key], value[key]];
-    if (attribute && field !== undefined && field !== null)
+    if (attribute && field !== undefined && field !== null) {
       items.push({ code: attribute.code, data: attribute.write(field) });
+    }
   }
   return items;
 }

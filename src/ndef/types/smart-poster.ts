@@ -5,7 +5,7 @@ import { checked, type RecordCodec, type RecordInit, unsigned, valueCodec } from
 import { readText } from "./text.ts";
 
 /** The index of an action is its code. */
-export const POSTER_ACTIONS = ["do", "save", "edit"] as const;
+const POSTER_ACTIONS = ["do", "save", "edit"] as const;
 
 const action = z.enum(POSTER_ACTIONS);
 const smartPoster = z.strictObject({

@@ -46,8 +46,9 @@ export class Ciu {
   tune({ rate, framing }: Tuning): void {
     const value = (BIT_RATES.indexOf(rate) << 4) | FRAMINGS.indexOf(framing);
     for (const register of [Register.TxMode, Register.RxMode]) this.set(register, Bits.speed | Bits.framing, value);
-    if (this.antenna.role === "initiator")
+    if (this.antenna.role === "initiator") {
       this.set(Register.TxAuto, Bits.force100Ask, needs100Ask({ rate, framing }) ? Bits.force100Ask : 0);
+    }
     this.followRegisters();
   }
 

@@ -67,8 +67,9 @@ function pollOf(
     check(input, "InitiatorData", data.length === 5 && TIME_SLOTS.includes(data.readUInt8(4)));
     return [passiveTuning(rate), () => pollTypeF(antenna, rate, data, signal)];
   }
-  if (type === BrTy.typeB && data.length > 0)
+  if (type === BrTy.typeB && data.length > 0) {
     return [{ rate: 106, framing: "B" }, () => pollTypeB(chip, data.readUInt8(), signal)];
+  }
   // The simulator has no Type 1 Tags.
   check(input, "BrTy", type === BrTy.jewel);
   const pollNobody = async (): Promise<undefined> => {

@@ -91,12 +91,13 @@ export class Type4Tag implements SimulatedTag {
     ndef: Buffer | undefined,
     options: CardOptions & { readonly typeB?: boolean; readonly newId?: () => Buffer } = {},
   ) {
-    if (!options.typeB)
+    if (!options.typeB) {
       this.identityA = {
         sensRes: hex("44 03"),
         nfcid1: options.newId?.() ?? hex("04 11 22 33 44 55 66"),
         selRes: 0x20,
       };
+    }
     this.#file = ndef && new StoredFile(ndef, options);
     this.#newId = options.newId;
   }

@@ -71,13 +71,15 @@ export class Type2Tag implements SimulatedTag {
     const [command, page = 0] = data;
     const { memory } = this;
     if (framing !== "A") return {};
-    if (command === Type2.GET_VERSION && this.#storage)
+    if (command === Type2.GET_VERSION && this.#storage) {
       return { answer: bytes(hex("00 04 04 02 01 00"), this.#storage, 0x03) };
+    }
     if (command !== Type2.READ && command !== Type2.WRITE) return { idle: true };
     if (4 * page >= memory.length) return NAK;
     // A read rolls over to page 0.
-    if (command === Type2.READ)
+    if (command === Type2.READ) {
       return { answer: bytes(memory.subarray(4 * page, 4 * page + 16), memory).subarray(0, 16) };
+    }
     if (page < 2 || data.length !== 6 || (page > 2 && page < 16 && memory.readUInt16LE(10) & (1 << page))) return NAK;
     // Lock bits and the capability container can only be set, never cleared.
     memory.writeInt32BE(data.readInt32BE(2) | (page < 4 ? memory.readInt32BE(4 * page) : 0), 4 * page);
@@ -109,8 +111,9 @@ export class ClassicTag implements SimulatedTag {
           : hex("FFFFFFFFFFFF FF0780 69");
       bytes(trailer, Buffer.alloc(6, 0xff)).copy(this.#block(blocksOf(sector).at(-1)));
     }
-    for (const sector of this.#sectors)
+    for (const sector of this.#sectors) {
       NDEF_APPLICATION.copy(this.memory, sector < 16 ? 16 + 2 * sector : 16 * 64 + 2 * (sector - 16));
+    }
     const area = ndef && fill(Buffer.alloc(16 * this.#dataBlocks.length), ndef);
     for (const [index, block] of this.#dataBlocks.entries()) area?.copy(block, 0, 16 * index);
   }
@@ -137,8 +140,9 @@ export class ClassicTag implements SimulatedTag {
     }
     if (this.#opened !== sector) return NAK;
     // Key A reads as zeros.
-    if (command === Classic.READ)
+    if (command === Classic.READ) {
       return { answer: Buffer.from(this.#block(block)).fill(0, 0, block === blocksOf(sector).at(-1) ? 6 : 0) };
+    }
     if (command !== Classic.WRITE || !this.#sectors.includes(sector) || trailer.readUInt8(9) & 3) return NAK;
     data.copy(this.#block(block), 0, 2);
     return { answer: MIFARE_ACK };

@@ -9,7 +9,7 @@ export interface SimulatedTag {
   readonly ndef: Buffer;
   /** Its field has gone, and its state with it. */
   powerUp(): void;
-  /** Answers a frame that is not a type A or F poll. `idle` means that it has dropped out, and must be selected anew. */
+  /** Answers a frame that is not a type A or F poll. `idle` means it has dropped out, and must be selected anew. */
   respond(frame: AirFrame): { readonly answer?: Buffer; readonly idle?: boolean };
 }
 

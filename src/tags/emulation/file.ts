@@ -1,6 +1,6 @@
 import { EMPTY } from "../../base/bytes.ts";
 
-/** What a tag's commands work on: a message and its length, which are written separately. Offsets are in the message. */
+/** What a tag's commands work on: a message and its length, written separately. Offsets are in the message. */
 export interface NdefFile {
   readonly capacity: number;
   readonly writable: boolean;

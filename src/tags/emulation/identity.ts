@@ -6,7 +6,7 @@ import { NDEF_SYSTEM_CODE } from "../type3.ts";
  * The chip answers FeliCa polls whatever we ask, and recent Android phones settle on that answer. These are the ways
  * round it that people have reported:
  * - `auto` shows a peer on FeliCa, and both a peer and a card on type A, so Beam is as it is without emulation.
- * - `type3` shows a Type 3 Tag on FeliCa and a card on type A. `auto` turns to it for a phone that has no use for a peer.
+ * - `type3` shows a Type 3 Tag on FeliCa and a card on type A. `auto` turns to it for a phone with no use for a peer.
  * - `card` is the chip's card-only mode.
  * - `type-a` switches the FeliCa side off.
  */
