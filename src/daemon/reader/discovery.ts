@@ -9,8 +9,11 @@ import type { Emulator } from "./emulator.ts";
 import type { Peers } from "./peers.ts";
 import type { Tags } from "./tags.ts";
 
-/** The time between polls. It varies, so that we cannot stay in step with a phone's own cycle. */
-const LISTEN_MS = { min: 190, max: 230 };
+/**
+ * The time between polls: as long as still lets a phone that only listens through within 350 ms, since each round costs
+ * idle time. It varies, so that we cannot stay in step with a phone's own cycle.
+ */
+const LISTEN_MS = { min: 220, max: 260 };
 /** With no polls to make, a listen ends only to see that the chip is still there. Each end can cut off a phone. */
 const LISTEN_ONLY_MS = 1000;
 /** Type B cards are rare, and each poll keeps the field on. */
