@@ -7,7 +7,7 @@ import { Client } from "../../src/client/client.ts";
 import { PacedClock } from "../../src/sim/paced-clock.ts";
 import { Simulator } from "../../src/sim/simulator.ts";
 import { PYTHON, pythonEnv } from "../../test/support/outside.ts";
-import { CLI, Program } from "../../test/support/processes.ts";
+import { CLI, Program, until } from "../../test/support/processes.ts";
 import { behindPty, type PtyOptions } from "../../test/support/pty.ts";
 
 export interface SetUp {
@@ -72,7 +72,7 @@ export async function llcpd(setUp: SetUp): Promise<Host> {
   );
   const client = new Client({ socket: started.socket });
   for (const ndef of pushes) client.push(ndef).catch(() => {});
-  while ((await client.status()).queued < pushes.length);
+  await until(async () => (await client.status()).queued >= pushes.length);
   return started;
 }
 

@@ -14,8 +14,9 @@ function hostTimer(): { spy: NonNullable<SetUp["spy"]>; samples: number[] } {
     const code = data[data[3] === 0xff && data[4] === 0xff ? 9 : 6];
     if (direction === "toHost") repliedAt = performance.now();
     else if (code === Command.TgGetInitiatorCommand) sum = performance.now() - repliedAt;
-    else if (code === Command.TgResponseToInitiator || code === Command.InCommunicateThru)
+    else if (code === Command.TgResponseToInitiator || code === Command.InCommunicateThru) {
       samples.push(sum + performance.now() - repliedAt);
+    }
   };
   return { spy, samples };
 }

@@ -46,7 +46,7 @@ export class Emulator {
     return this.#touch !== undefined;
   }
 
-  /** For the next listen. */
+  /** For the next listen. It stays the same during a touch, or the phone would take it for a new tag. */
   get identity(): Identity {
     const { config, clock } = this.#context;
     if (this.expecting && this.#touch) return this.#touch.identity;
