@@ -11,9 +11,9 @@ import { parseArgs } from "node:util";
 import { silentLog } from "../src/base/log.ts";
 import { seededRandom } from "../src/base/random.ts";
 import { Client } from "../src/client/client.ts";
-import { checkConfig } from "../src/daemon/config/check.ts";
+import { checkConfig } from "../src/config/check.ts";
 import { launch } from "../src/daemon/daemon.ts";
-import { simulatedDevice } from "../src/daemon/reader/device.ts";
+import { simulatedDevice } from "../src/daemon/devices.ts";
 import { encodeMessage } from "../src/ndef/index.ts";
 import { Simulator, VirtualClock } from "../src/sim/index.ts";
 

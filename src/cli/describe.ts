@@ -1,7 +1,8 @@
 /** Records and events in words. */
-import { count } from "../base/text.ts";
+
+import type { LinkInfo, MessageEvent, ReaderEvent, TagEvent } from "../api/protocol.ts";
+import { count } from "../base/strings.ts";
 import type { ClientEvent } from "../client/events.ts";
-import type { LinkInfo, MessageEvent, ReaderEvent, TagEvent } from "../ipc/protocol.ts";
 import type { NdefRecord } from "../ndef/record.ts";
 
 const SHOWN_BYTES = 32;

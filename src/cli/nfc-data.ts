@@ -1,6 +1,6 @@
 /** A message as a "Standard NFC Data Package", without what a PN532 cannot know, such as signal strength. */
 import { createHash } from "node:crypto";
-import type { MessageEvent, TagInfo } from "../ipc/protocol.ts";
+import type { MessageEvent, TagInfo } from "../api/protocol.ts";
 import { Tnf } from "../ndef/framing.ts";
 import type { NdefRecord } from "../ndef/record.ts";
 

@@ -1,5 +1,5 @@
 import { LlcpdError } from "../base/errors.ts";
-import { printable } from "../base/text.ts";
+import { printable } from "../base/strings.ts";
 
 export class UsageError extends LlcpdError<"USAGE"> {
   constructor(message: string) {

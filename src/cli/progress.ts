@@ -1,4 +1,4 @@
-import type { Progress } from "../ipc/protocol.ts";
+import type { Progress } from "../api/protocol.ts";
 
 const WIDTH = 30;
 

@@ -1,4 +1,3 @@
-import { LlcpdError } from "../base/errors.ts";
 import type {
   Delivery,
   GapEvent,
@@ -12,7 +11,8 @@ import type {
   Status,
   TapParams,
   TapResult,
-} from "../ipc/protocol.ts";
+} from "../api/protocol.ts";
+import { LlcpdError } from "../base/errors.ts";
 import { type ClientEvent, events, type SubscribeOptions } from "./events.ts";
 import { Requests } from "./requests.ts";
 

@@ -1,7 +1,7 @@
+import type { Notifications, SubscribeParams } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
-import type { Notifications, SubscribeParams } from "../ipc/protocol.ts";
-import { connectToDaemon, errorIn, incoming, sendRequest } from "./connection.ts";
+import { connectToDaemon, errorIn, incoming, sendRequest } from "./daemon-socket.ts";
 
 const RETRY_MS = { first: 50, longest: 1000 };
 const PASSING_TROUBLE: ReadonlySet<string | undefined> = new Set(["NO_DAEMON", "DISCONNECTED", "TOO_MANY_CLIENTS"]);

@@ -1,4 +1,3 @@
-export { LlcpdError } from "../base/errors.ts";
 export type {
   Delivery,
   GapEvent,
@@ -8,11 +7,12 @@ export type {
   ReaderEvent,
   Status,
   TagEvent,
-} from "../ipc/protocol.ts";
+} from "../api/protocol.ts";
+export { LlcpdError } from "../base/errors.ts";
 export type { NdefRecord, RecordInit } from "../ndef/record.ts";
 export { Client, type ClientOptions, type Message } from "./client.ts";
 export type { ClientEvent, SubscribeOptions } from "./events.ts";
 export type { NDEFMessageInit, NDEFMessageSource, NDEFRecordInit } from "./web-nfc/create.ts";
-export { NDEFMessage, NDEFReadingEvent, NDEFRecord } from "./web-nfc/message.ts";
-export { NDEFReader, type NDEFScanOptions } from "./web-nfc/reader.ts";
-export { type NDEFPushOptions, NDEFWriter } from "./web-nfc/writer.ts";
+export { NDEFMessage, NDEFReadingEvent, NDEFRecord } from "./web-nfc/ndef-message.ts";
+export { NDEFReader, type NDEFScanOptions } from "./web-nfc/ndef-reader.ts";
+export { type NDEFPushOptions, NDEFWriter } from "./web-nfc/ndef-writer.ts";

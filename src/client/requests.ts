@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
+import type { Delivery, Methods, Progress, RequestOptions } from "../api/protocol.ts";
 import { type Deferred, deferred } from "../base/deferred.ts";
-import type { Delivery, Methods, Progress, RequestOptions } from "../ipc/protocol.ts";
-import { connectToDaemon, errorIn, type Incoming, incoming, sendRequest } from "./connection.ts";
+import { connectToDaemon, errorIn, type Incoming, incoming, sendRequest } from "./daemon-socket.ts";
 
 interface Pending extends RequestOptions {
   readonly result: Deferred<unknown>;

@@ -1,6 +1,3 @@
-import { type Clock, systemClock } from "../base/clock.ts";
-import { type Log, silentLog } from "../base/log.ts";
-import type { Random } from "../base/random.ts";
 import type {
   Delivery,
   GetParams,
@@ -11,16 +8,19 @@ import type {
   Status,
   TapParams,
   TapResult,
-} from "../ipc/protocol.ts";
+} from "../api/protocol.ts";
+import { type Clock, systemClock } from "../base/clock.ts";
+import { type Log, silentLog } from "../base/log.ts";
+import type { Random } from "../base/random.ts";
+import { checkConfig } from "../config/check.ts";
+import type { Config, Settings } from "../config/schema.ts";
+import { Inbox } from "../inbox/inbox.ts";
 import type { Service } from "../services/service.ts";
 import type { Simulator } from "../sim/simulator.ts";
-import { checkConfig } from "./config/check.ts";
-import type { Config, Settings } from "./config/schema.ts";
+import { serveIpc } from "../socket/server.ts";
+import { type Device, deviceNamed, simulatedDevice } from "./devices.ts";
 import { Hub, newCounters } from "./hub.ts";
-import { Inbox } from "./inbox/inbox.ts";
-import { serveIpc } from "./ipc/server.ts";
 import { loadServices } from "./plugins.ts";
-import { type Device, deviceNamed, simulatedDevice } from "./reader/device.ts";
 
 /** The config file's settings, and what only a program can give. */
 export interface DaemonOptions extends Settings {
@@ -76,7 +76,7 @@ export async function launch(config: Config, surroundings: Surroundings): Promis
     const hub = new Hub({ config, clock, random, log, counters, inbox, devices: traced, services });
     if (config.socket) closers.push(await serveIpc(config.socket, hub, log, config.maxMessageBytes));
     if (config.mqtt) {
-      closers.push(await (await import("./mqtt/bridge.ts")).startMqtt(config.mqtt, config.inbox, hub, log));
+      closers.push(await (await import("../mqtt/bridge.ts")).startMqtt(config.mqtt, config.inbox, hub, log));
     }
     hub.start();
     closers.push(() => hub.stop());

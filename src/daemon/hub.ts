@@ -1,24 +1,24 @@
 import { setMaxListeners } from "node:events";
 import { EventEmitter } from "eventemitter3";
+import { checkParams, getParams, messageBytes, ParamsError, pushParams } from "../api/params.ts";
+import type { Counters, Delivery, Received, RequestOptions, Status, TapResult } from "../api/protocol.ts";
 import type { Clock } from "../base/clock.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { type Log, prefixed } from "../base/log.ts";
 import type { Random } from "../base/random.ts";
-import { count } from "../base/text.ts";
+import { count } from "../base/strings.ts";
 import { VERSION } from "../base/version.ts";
-import type { Counters, Delivery, Received, RequestOptions, Status, TapResult } from "../ipc/protocol.ts";
-import { decodeMessage } from "../ndef/decode.ts";
+import type { Config } from "../config/schema.ts";
+import type { Inbox } from "../inbox/inbox.ts";
+import { decodeMessage } from "../ndef/decoder.ts";
+import { Outbox } from "../outbox/outbox.ts";
+import type { Transfer, Transferred, Transfers } from "../outbox/transfers.ts";
+import type { Changes } from "../reader/context.ts";
+import { Reader } from "../reader/reader.ts";
 import type { Service } from "../services/service.ts";
-import { SNEP_NAME, SnepError } from "../services/snep/message.ts";
-import type { Config } from "./config/schema.ts";
-import type { Inbox } from "./inbox/inbox.ts";
-import { Outbox } from "./outbox.ts";
-import { checkParams, getParams, messageBytes, ParamsError, pushParams } from "./params.ts";
-import type { Changes } from "./reader/context.ts";
-import type { Device } from "./reader/device.ts";
-import { Reader } from "./reader/reader.ts";
-import { received, Taps } from "./tap.ts";
-import type { Transfer, Transferred, Transfers } from "./transfers.ts";
+import { SNEP_NAME, SnepError } from "../services/snep/snep-message.ts";
+import { received, Taps } from "../sim/taps.ts";
+import type { Device } from "./devices.ts";
 
 export interface HubParts {
   readonly config: Config;

@@ -1,6 +1,6 @@
 import winston from "winston";
 import { type Log, type LogLevel, makeLog, textOf } from "../base/log.ts";
-import { printable } from "../base/text.ts";
+import { printable } from "../base/strings.ts";
 
 const MAX_LINE_LENGTH = 5000;
 /** The prefixes from which the journal takes a line's priority. */

@@ -2,11 +2,11 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { LlcpdError, messageOf } from "../base/errors.ts";
-import { nppServer } from "../services/npp/server.ts";
+import { isModulePath } from "../config/load.ts";
+import type { Config } from "../config/schema.ts";
+import { nppServer } from "../services/npp/npp-server.ts";
 import type { Service } from "../services/service.ts";
-import { defaultSnepServer } from "../services/snep/server.ts";
-import { isModulePath } from "./config/load.ts";
-import type { Config } from "./config/schema.ts";
+import { defaultSnepServer } from "../services/snep/snep-server.ts";
 
 /** Each gives what a plug-in's default export would be. */
 const BUILT_IN: ReadonlyMap<string, () => Promise<unknown>> = new Map<string, () => Promise<unknown>>([
@@ -15,7 +15,7 @@ const BUILT_IN: ReadonlyMap<string, () => Promise<unknown>> = new Map<string, ()
   ["npp", async () => []],
   ["echo", async () => (await import("../services/testing/echo.ts")).echoServices()],
   ["snep-validation", async () => (await import("../services/testing/snep-validation.ts")).snepValidationService()],
-  ["handover", async () => (await import("../services/handover.ts")).handoverService],
+  ["handover", async () => (await import("../services/handover-selector.ts")).handoverService],
 ]);
 
 /** The default servers, then those that the config names. */

@@ -12,7 +12,7 @@ import {
   type TargetF,
 } from "../base/radio.ts";
 import { randomBytes } from "../base/random.ts";
-import { DepError, type DepLink, type DepOptions, joinChain, sendChain } from "./link.ts";
+import { DepError, type DepLink, type DepOptions, joinChain, sendChain } from "./dep-link.ts";
 import {
   type AtrResponse,
   type Dep,
@@ -24,7 +24,7 @@ import {
   type Request,
   type Response,
   responseWaitingTimeMs,
-} from "./pdu.ts";
+} from "./dep-pdu.ts";
 
 const NFCID2_DEP = hex("01 FE");
 /** The chip's own default. We cannot listen meanwhile, and a target that is slower gets polled again. */

@@ -11,7 +11,7 @@ import {
   RadioError,
 } from "../base/radio.ts";
 import { type Random, randomBytes } from "../base/random.ts";
-import { DepError, type DepLink, type DepOptions, joinChain, sendChain } from "./link.ts";
+import { DepError, type DepLink, type DepOptions, joinChain, sendChain } from "./dep-link.ts";
 import {
   type Atr,
   type Dep,
@@ -24,7 +24,7 @@ import {
   type Request,
   type Response,
   responseWaitingTimeMs,
-} from "./pdu.ts";
+} from "./dep-pdu.ts";
 
 /** How long we stay to answer the DSL_REQ or RLS_REQ that follows an orderly end. */
 const RELEASE_WAIT_MS = 100;

@@ -1,6 +1,6 @@
 import { asBuffer } from "../base/bytes.ts";
 import { deferred } from "../base/deferred.ts";
-import { LlcpError, type LlcpErrorCode, RefusedError } from "./errors.ts";
+import { LlcpError, type LlcpErrorCode, RefusedError } from "./llcp-error.ts";
 import { type Address, DmReason, decodeHeader, encodePdu, Frmr, type Pdu, PTYPE, type ReceiveLimits } from "./pdu.ts";
 import { Receiver } from "./receiver.ts";
 import { type Progress, Sender } from "./sender.ts";

@@ -1,7 +1,6 @@
 import { DecodeError, tryDecode } from "../base/errors.ts";
 import { type Carrier, type Connection, DataLinkConnection } from "./connection.ts";
-import { checkServiceName, ServiceDiscovery } from "./discovery.ts";
-import { LlcpError } from "./errors.ts";
+import { LlcpError } from "./llcp-error.ts";
 import { type LinkParameters, VERSION_1_1 } from "./parameters.ts";
 import {
   type Address,
@@ -18,6 +17,7 @@ import {
   type ReceiveLimits,
   SDP_SAP,
 } from "./pdu.ts";
+import { checkServiceName, ServiceDiscovery } from "./sdp.ts";
 import { PduQueue, TurnBuilder } from "./turn.ts";
 
 const FIRST_CLIENT_SAP = 32;

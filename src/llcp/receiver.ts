@@ -1,5 +1,5 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
-import { LlcpError } from "./errors.ts";
+import { LlcpError } from "./llcp-error.ts";
 import type { ReceiveLimits } from "./pdu.ts";
 
 /** Data unread for this long makes us say RNR. Not sooner: some peers take it badly, and N(R) already stops them. */

@@ -1,5 +1,5 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
-import { LlcpError } from "./errors.ts";
+import { LlcpError } from "./llcp-error.ts";
 import type { ReceiveLimits } from "./pdu.ts";
 
 const MAX_QUEUED_SENDS = 256;

@@ -1,5 +1,5 @@
 import { Alarm, type Clock } from "../base/clock.ts";
-import { DepError, type DepLink } from "../dep/link.ts";
+import { DepError, type DepLink } from "../dep/dep-link.ts";
 import type { Link } from "./link.ts";
 import { SYMM } from "./turn.ts";
 

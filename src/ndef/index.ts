@@ -1,6 +1,6 @@
 export { DecodeError } from "../base/errors.ts";
-export { decodeMessage } from "./decode.ts";
-export { encodeMessage } from "./encode.ts";
+export { decodeMessage } from "./decoder.ts";
+export { encodeMessage } from "./encoder.ts";
 export { matchesFilter, type RecordFilter } from "./filter.ts";
 export { EncodeError, type NdefRecord, type RecordInit } from "./record.ts";
 export type { Bluetooth, BluetoothLe } from "./types/bluetooth.ts";

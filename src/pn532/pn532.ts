@@ -8,8 +8,8 @@ import { Bits, Command, POWER_ON_BAUD_RATE, Register, RfItem } from "./codes.ts"
 import { encodeFrame, TFI } from "./frame.ts";
 import { FrontEnd } from "./front-end.ts";
 import type { Line } from "./line.ts";
-import { Pn532Radio } from "./radio.ts";
-import { Pn532TagRadio } from "./tag-radio.ts";
+import { Pn532Radio } from "./pn532-radio.ts";
+import { Pn532TagRadio } from "./pn532-tag-radio.ts";
 import { Transport } from "./transport.ts";
 
 /** A fixed rate, or the highest one up to a limit that passes the line test. */

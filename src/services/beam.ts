@@ -1,12 +1,12 @@
 import { codeOf, LlcpdError } from "../base/errors.ts";
 import type { Connection } from "../llcp/connection.ts";
-import { RefusedError } from "../llcp/errors.ts";
+import { RefusedError } from "../llcp/llcp-error.ts";
 import type { Progress } from "../llcp/sender.ts";
-import { nppPush } from "./npp/client.ts";
-import { NPP_NAME } from "./npp/message.ts";
+import { nppPush } from "./npp/npp-client.ts";
+import { NPP_NAME } from "./npp/npp-message.ts";
 import type { ConnectionOptions, ServiceContext } from "./service.ts";
-import { snepPut } from "./snep/client.ts";
-import { SNEP_SAP } from "./snep/message.ts";
+import { snepPut } from "./snep/snep-client.ts";
+import { SNEP_SAP } from "./snep/snep-message.ts";
 
 export type BeamProtocol = "snep" | "npp";
 

@@ -1,7 +1,7 @@
 import { LlcpdError, messageOf } from "../base/errors.ts";
-import { checkServiceName, SDP_NAME } from "../llcp/discovery.ts";
 import { DEFAULT_MIU, MAX_MIU } from "../llcp/parameters.ts";
 import { LINK_SAP, type ReceiveLimits, SDP_SAP } from "../llcp/pdu.ts";
+import { checkServiceName, SDP_NAME } from "../llcp/sdp.ts";
 import type { ConnectionOptions, Service } from "./service.ts";
 
 const FIRST_NAMED_SAP = 16;

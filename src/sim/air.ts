@@ -1,7 +1,7 @@
 import { Alarm, type Clock, sleep } from "../base/clock.ts";
 import type { BitRate } from "../base/radio.ts";
 import type { Random } from "../base/random.ts";
-import type { Role } from "../dep/link.ts";
+import type { Role } from "../dep/dep-link.ts";
 
 /** From the end of one frame to the start of its answer. */
 const TURNAROUND_MS = 0.3;

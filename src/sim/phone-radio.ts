@@ -13,7 +13,7 @@ import {
   type TargetF,
   toTransportFrame,
 } from "../base/radio.ts";
-import { encodeRequest } from "../dep/pdu.ts";
+import { encodeRequest } from "../dep/dep-pdu.ts";
 import { type AirFrame, type Antenna, passiveTuning, sameTuning, type Tuning } from "./air.ts";
 import { PollResponder, pollTypeA, pollTypeF } from "./anticollision.ts";
 

@@ -7,8 +7,8 @@ import { type ChipOptions, Pn532Model } from "./chip/model.ts";
 import { PacedClock } from "./paced-clock.ts";
 import { Phone, type Touch, type TouchResult } from "./phone.ts";
 import { PHONES, type PhoneProfile, type TagPhoneProfile } from "./profiles.ts";
+import { place, type SimulatedTag } from "./tag-models/simulated-tag.ts";
 import { TagPhone } from "./tag-phone.ts";
-import { place, type SimulatedTag } from "./tags/tag.ts";
 
 export interface SimulatorOptions extends ChipOptions {
   /** The default keeps pace with real time. */

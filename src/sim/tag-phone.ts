@@ -11,8 +11,8 @@ import { frameSizeOf, Pcd, RATS } from "./iso-dep.ts";
 import type { Touch, TouchResult } from "./phone.ts";
 import { PhoneRadio } from "./phone-radio.ts";
 import type { TagPhoneProfile } from "./profiles.ts";
-import { Type4Tag } from "./tags/cards.ts";
-import { place } from "./tags/tag.ts";
+import { Type4Tag } from "./tag-models/cards.ts";
+import { place } from "./tag-models/simulated-tag.ts";
 
 const FRAME_WAIT_MS = 154;
 /** As seen in a trace of Android with another emulator. */

@@ -1,7 +1,7 @@
 import { createSocket, type RemoteInfo, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { BIT_RATES } from "../base/radio.ts";
-import type { Role } from "../dep/link.ts";
+import type { Role } from "../dep/dep-link.ts";
 import type { Air, AirFrame, Station } from "./air.ts";
 
 const LOOPBACK = "127.0.0.1";

@@ -1,9 +1,15 @@
 import { byCode, hexByte } from "../base/bytes.ts";
 import { codeOf, DecodeError, messageOf, tryDecode } from "../base/errors.ts";
-import { count } from "../base/text.ts";
+import { count } from "../base/strings.ts";
 import { decodeGeneralBytes, versionText } from "../llcp/parameters.ts";
 import { decodePdu, type Pdu, type PduOf } from "../llcp/pdu.ts";
-import { decodeFirstFragment, FailureCode, RequestCode, ResponseCode, SNEP_SAP } from "../services/snep/message.ts";
+import {
+  decodeFirstFragment,
+  FailureCode,
+  RequestCode,
+  ResponseCode,
+  SNEP_SAP,
+} from "../services/snep/snep-message.ts";
 
 export type Explained = [layer: string, text: string];
 

@@ -1,11 +1,11 @@
 import { bytes, EMPTY, hexByte } from "../base/bytes.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { fromTransportFrame } from "../base/radio.ts";
-import { decodeRequest, decodeResponse, type Request, type Response } from "../dep/pdu.ts";
+import { decodeRequest, decodeResponse, type Request, type Response } from "../dep/dep-pdu.ts";
 import { Command, commandName, Status } from "../pn532/codes.ts";
 import { type Explained, explainGeneralBytes, fieldsOf, LlcpExplainer } from "./explain-llcp.ts";
-import type { TraceEntry } from "./format.ts";
 import { isContact, isSearch, type Step, stepsOf } from "./steps.ts";
+import type { TraceEntry } from "./trace-file.ts";
 
 const SHOWN_BYTES = 24;
 const MAX_CHAIN_BYTES = 4096;

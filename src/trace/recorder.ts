@@ -2,9 +2,9 @@ import { type FileHandle, open, rename } from "node:fs/promises";
 import type { Clock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import { printable } from "../base/text.ts";
+import { printable } from "../base/strings.ts";
 import type { Line, LineListener } from "../pn532/line.ts";
-import { formatEntry, TRACE_HEADER, type TraceEntry } from "./format.ts";
+import { formatEntry, TRACE_HEADER, type TraceEntry } from "./trace-file.ts";
 
 /** An idle reader writes about 10 MB an hour. At this size the file becomes FILE.1 and a new one begins. */
 const MAX_FILE_BYTES = 32 * 1024 * 1024;

@@ -1,6 +1,6 @@
 import { Command, Status } from "../pn532/codes.ts";
 import { FrameDecoder, TFI } from "../pn532/frame.ts";
-import type { TraceEntry } from "./format.ts";
+import type { TraceEntry } from "./trace-file.ts";
 
 /** One command to the chip, and all that came back before the next. */
 export interface Step {

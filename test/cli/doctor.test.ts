@@ -1,7 +1,7 @@
 import { chmodSync, mkdirSync, symlinkSync } from "node:fs";
 import { dirname } from "node:path";
 import { describe, expect, test } from "vitest";
-import { checkHost, listPorts } from "../../src/cli/doctor/host.ts";
+import { checkHost, listPorts } from "../../src/cli/doctor/check-host.ts";
 import { until } from "../support/processes.ts";
 import { ptyReader } from "../support/pty-reader.ts";
 import { sandbox } from "../support/sandbox.ts";
@@ -78,7 +78,7 @@ describe("on a mock of a Pi's files", () => {
     chmodSync(box.folder, 0o755);
     chmodSync(box.path("dev/ttyAMA0"), 0o060);
     // Root may open anything, so the check runs as a user who owns the file and is shut out by its mode.
-    const script = `const { checkHost } = await import("${process.cwd()}/dist/cli/doctor/host.js");
+    const script = `const { checkHost } = await import("${process.cwd()}/dist/cli/doctor/check-host.js");
       if (process.getuid() === 0) { fs.chownSync("dev/ttyAMA0", 65534, process.getgid()); process.setuid(65534); }
       console.log(JSON.stringify([...checkHost("/dev/serial0", process.cwd())][0]));`;
     const { exited } = box.start(process.execPath, [

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
 import { expect, test } from "vitest";
 import { PHONES, Replay, VirtualClock } from "../../src/sim/index.ts";
-import { parseTrace } from "../../src/trace/format.ts";
+import { parseTrace } from "../../src/trace/trace-file.ts";
 import { blobMessage, bytesOf, textMessage } from "../support/messages.ts";
 import { rig } from "../support/rig.ts";
 import { sandbox } from "../support/sandbox.ts";

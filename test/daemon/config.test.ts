@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import { parse } from "smol-toml";
 import { describe, expect, test } from "vitest";
+import { socketCandidates } from "../../src/api/paths.ts";
 import { bytes } from "../../src/base/bytes.ts";
-import { checkConfig, keysOf } from "../../src/daemon/config/check.ts";
-import { loadConfig } from "../../src/daemon/config/load.ts";
-import { socketCandidates } from "../../src/ipc/paths.ts";
-import { handoverService } from "../../src/services/handover.ts";
+import { checkConfig, keysOf } from "../../src/config/check.ts";
+import { loadConfig } from "../../src/config/load.ts";
+import { handoverService } from "../../src/services/handover-selector.ts";
 import { sandbox } from "../support/sandbox.ts";
 
 const load = (content: string | Buffer, flags = {}, env = {}) =>

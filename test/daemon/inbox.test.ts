@@ -5,7 +5,7 @@ import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { deferred } from "../../src/base/deferred.ts";
 import { makeLog, textOf } from "../../src/base/log.ts";
 import { newCounters } from "../../src/daemon/hub.ts";
-import { Inbox } from "../../src/daemon/inbox/inbox.ts";
+import { Inbox } from "../../src/inbox/inbox.ts";
 import { VirtualClock } from "../../src/sim/index.ts";
 import { blobMessage, textMessage } from "../support/messages.ts";
 import { until } from "../support/processes.ts";

@@ -3,7 +3,7 @@ import { existsSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { deferred } from "../../src/base/deferred.ts";
-import { MAX_CLIENTS, maxLineLength } from "../../src/daemon/ipc/server.ts";
+import { MAX_CLIENTS, maxLineLength } from "../../src/socket/server.ts";
 import { liveDaemon, rawClient } from "../support/live.ts";
 import { blobMessage, textMessage, urlMessage } from "../support/messages.ts";
 import { until } from "../support/processes.ts";

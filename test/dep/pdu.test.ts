@@ -11,7 +11,7 @@ import {
   encodeResponse,
   payloadSize,
   responseWaitingTimeMs,
-} from "../../src/dep/pdu.ts";
+} from "../../src/dep/dep-pdu.ts";
 import { buffer, mutated, upTo } from "../support/arbitrary.ts";
 import { captured } from "../support/captures.ts";
 

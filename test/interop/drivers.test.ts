@@ -1,7 +1,7 @@
 /** Drivers that we did not write, against the chip model on a pseudo-terminal. */
 import { describe, expect, test } from "vitest";
 import { randomBytes, seededRandom } from "../../src/base/random.ts";
-import { decodeMessage } from "../../src/ndef/decode.ts";
+import { decodeMessage } from "../../src/ndef/decoder.ts";
 import { PHONES } from "../../src/sim/profiles.ts";
 import { libnfc } from "../support/libnfc.ts";
 import { nfcpyExample } from "../support/nfcpy.ts";

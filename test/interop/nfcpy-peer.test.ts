@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { randomBytes, seededRandom } from "../../src/base/random.ts";
-import { encodeMessage } from "../../src/ndef/encode.ts";
+import { encodeMessage } from "../../src/ndef/encoder.ts";
 import { blobMessage, bytesOf } from "../support/messages.ts";
 import { facingNfcpy, python, ROLES } from "../support/nfcpy.ts";
 import { hasNfcpy } from "../support/outside.ts";

@@ -3,7 +3,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { Air } from "../../src/sim/air.ts";
 import { TAGS, UdpBridge } from "../../src/sim/index.ts";
 import { PacedClock } from "../../src/sim/paced-clock.ts";
-import { place } from "../../src/sim/tags/tag.ts";
+import { place } from "../../src/sim/tag-models/simulated-tag.ts";
 import { captured } from "../support/captures.ts";
 import { libnfc } from "../support/libnfc.ts";
 import { liveDaemon } from "../support/live.ts";

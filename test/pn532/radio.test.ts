@@ -1,13 +1,13 @@
 /** The Radio, fed with replies that real chips gave. */
 import { expect, test } from "vitest";
 import { bytes, EMPTY, hex } from "../../src/base/bytes.ts";
-import { decodeRequest, decodeResponse } from "../../src/dep/pdu.ts";
+import { decodeRequest, decodeResponse } from "../../src/dep/dep-pdu.ts";
 import { randomIdentity } from "../../src/dep/target.ts";
 import { decodeGeneralBytes } from "../../src/llcp/parameters.ts";
 import { Chip } from "../../src/pn532/chip.ts";
 import { Command } from "../../src/pn532/codes.ts";
 import { FrontEnd } from "../../src/pn532/front-end.ts";
-import { Pn532Radio } from "../../src/pn532/radio.ts";
+import { Pn532Radio } from "../../src/pn532/pn532-radio.ts";
 import { VirtualClock } from "../../src/sim/index.ts";
 import { type CaptureName, captured } from "../support/captures.ts";
 

@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { bytes, chunks, hex, u32 } from "../../src/base/bytes.ts";
 import { sleep } from "../../src/base/clock.ts";
-import { snepGet, snepPut } from "../../src/services/snep/client.ts";
-import { SnepError } from "../../src/services/snep/message.ts";
-import { defaultSnepServer, snepServer } from "../../src/services/snep/server.ts";
+import { snepGet, snepPut } from "../../src/services/snep/snep-client.ts";
+import { SnepError } from "../../src/services/snep/snep-message.ts";
+import { defaultSnepServer, snepServer } from "../../src/services/snep/snep-server.ts";
 import { blobMessage, textMessage } from "../support/messages.ts";
 import { h, scriptedPeer, watch } from "../support/script.ts";
 import { unitsOver } from "../support/units.ts";

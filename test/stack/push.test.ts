@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { hex } from "../../src/base/bytes.ts";
-import { MAX_QUEUED } from "../../src/daemon/outbox.ts";
 import { snepServer } from "../../src/index.ts";
+import { MAX_QUEUED } from "../../src/outbox/outbox.ts";
 import { captured } from "../support/captures.ts";
 import { blobMessage, bytesOf, textMessage } from "../support/messages.ts";
 import { rawPhone } from "../support/raw-phone.ts";

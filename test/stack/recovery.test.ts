@@ -1,7 +1,7 @@
 /** After each fault, the next push must arrive within five seconds of the fault's end. The seconds are virtual. */
 import { describe, expect, test } from "vitest";
 import { bytes, hex } from "../../src/base/bytes.ts";
-import { simulatedDevice } from "../../src/daemon/reader/device.ts";
+import { simulatedDevice } from "../../src/daemon/devices.ts";
 import { BAUD_RATES, Command, Register } from "../../src/pn532/codes.ts";
 import { ACK, encodeFrame } from "../../src/pn532/frame.ts";
 import { PHONES, Simulator, VirtualClock } from "../../src/sim/index.ts";

@@ -1,5 +1,5 @@
 import { randomBytes, seededRandom } from "../../src/base/random.ts";
-import { encodeMessage } from "../../src/ndef/encode.ts";
+import { encodeMessage } from "../../src/ndef/encoder.ts";
 
 export const textMessage = (text: string): Buffer => encodeMessage([{ recordType: "text", text }]);
 export const urlMessage = (url: string): Buffer => encodeMessage([{ recordType: "url", url }]);

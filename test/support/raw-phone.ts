@@ -1,7 +1,7 @@
 import type { Mode } from "../../src/base/radio.ts";
 import { seededRandom } from "../../src/base/random.ts";
+import type { DepLink, Role } from "../../src/dep/dep-link.ts";
 import { activateAsInitiator } from "../../src/dep/initiator.ts";
-import type { DepLink, Role } from "../../src/dep/link.ts";
 import { activateAsTarget } from "../../src/dep/target.ts";
 import { type Air, Antenna } from "../../src/sim/air.ts";
 import { PhoneRadio } from "../../src/sim/phone-radio.ts";

@@ -1,10 +1,10 @@
+import type { MessageEvent } from "../../src/api/protocol.ts";
 import { makeLog, textOf } from "../../src/base/log.ts";
 import { seededRandom } from "../../src/base/random.ts";
-import { checkConfig } from "../../src/daemon/config/check.ts";
-import type { Settings } from "../../src/daemon/config/schema.ts";
+import { checkConfig } from "../../src/config/check.ts";
+import type { Settings } from "../../src/config/schema.ts";
 import { launch } from "../../src/daemon/daemon.ts";
-import { type Device, simulatedDevice } from "../../src/daemon/reader/device.ts";
-import type { MessageEvent } from "../../src/ipc/protocol.ts";
+import { type Device, simulatedDevice } from "../../src/daemon/devices.ts";
 import type { Service } from "../../src/services/service.ts";
 import { Simulator } from "../../src/sim/simulator.ts";
 import { VirtualClock } from "../../src/sim/virtual-clock.ts";

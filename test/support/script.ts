@@ -2,12 +2,12 @@ import { hex } from "../../src/base/bytes.ts";
 import { sleep } from "../../src/base/clock.ts";
 import { deferred } from "../../src/base/deferred.ts";
 import { makeLog, textOf } from "../../src/base/log.ts";
-import { DepError, type DepLink } from "../../src/dep/link.ts";
+import { DepError, type DepLink } from "../../src/dep/dep-link.ts";
 import type { LinkParameters } from "../../src/llcp/parameters.ts";
 import { splitMessage } from "../../src/ndef/framing.ts";
-import { type HostOptions, ServiceHost } from "../../src/services/host.ts";
 import { register } from "../../src/services/registry.ts";
 import type { Service, ServiceContext } from "../../src/services/service.ts";
+import { type HostOptions, ServiceHost } from "../../src/services/service-host.ts";
 import { VirtualClock } from "../../src/sim/virtual-clock.ts";
 
 const PARAMETERS: LinkParameters = { version: 0x11, miu: 2175, wks: 0x13, ltoMs: 1000 };

@@ -1,9 +1,9 @@
 import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
+import { writeDurably } from "../../src/base/durable-files.ts";
 import { Client } from "../../src/client/client.ts";
-import { writeDurably } from "../../src/daemon/inbox/files.ts";
-import { encodeFile, nameOf } from "../../src/daemon/inbox/format.ts";
+import { encodeFile, nameOf } from "../../src/inbox/disk-format.ts";
 import { decodeMessage } from "../../src/ndef/index.ts";
 import { urlMessage } from "../../test/support/messages.ts";
 import { until } from "../../test/support/processes.ts";

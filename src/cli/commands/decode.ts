@@ -1,7 +1,7 @@
 import { decodeText } from "../../base/decode-text.ts";
 import { tryDecode } from "../../base/errors.ts";
-import { count } from "../../base/text.ts";
-import { isTrace, parseTrace } from "../../trace/format.ts";
+import { count } from "../../base/strings.ts";
+import { isTrace, parseTrace } from "../../trace/trace-file.ts";
 import { command, flag } from "../command.ts";
 import { describeRecords } from "../describe.ts";
 import { readInput } from "../input.ts";
@@ -22,7 +22,7 @@ export const decode = command({
     const data = namesFile(argument) ? await readInput(argument) : undefined;
     const text = data && tryDecode(() => decodeText(data));
     if (typeof text === "string" && isTrace(text)) return printTrace(text, all, json);
-    const { decodeMessage } = await import("../../ndef/decode.ts");
+    const { decodeMessage } = await import("../../ndef/decoder.ts");
     const ndef = await ndefFrom(argument, data);
     const records = decodeMessage(ndef);
     if (json) return print(JSON.stringify({ ndef: ndef.toString("base64"), records }));

@@ -3,8 +3,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { LlcpdError } from "../../base/errors.ts";
 import type { RecordInit } from "../../ndef/record.ts";
-import { clientOf } from "../client.ts";
 import { command } from "../command.ts";
+import { clientOf } from "../daemon-client.ts";
 import { describeMessage, describeRecords } from "../describe.ts";
 import { print } from "../output.ts";
 

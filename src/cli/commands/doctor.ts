@@ -14,11 +14,11 @@ export const doctor = command({
     timeout: number("How many seconds --tap waits. Default: 30"),
   },
   async run({ device, config: file, tap, timeout = 30 }) {
-    const { loadConfig } = await import("../../daemon/config/load.ts");
-    const { deviceNamed } = await import("../../daemon/reader/device.ts");
-    const { checkHost, listPorts } = await import("../doctor/host.ts");
-    const { checkChip } = await import("../doctor/chip.ts");
-    const { checkPhone } = await import("../doctor/phone.ts");
+    const { loadConfig } = await import("../../config/load.ts");
+    const { deviceNamed } = await import("../../daemon/devices.ts");
+    const { checkHost, listPorts } = await import("../doctor/check-host.ts");
+    const { checkChip } = await import("../doctor/check-chip.ts");
+    const { checkPhone } = await import("../doctor/check-phone.ts");
     const config = await loadConfig({ config: file, device }, process.env);
     const report = async (findings: Iterable<Finding> | AsyncIterable<Finding>): Promise<boolean> => {
       let passed = true;

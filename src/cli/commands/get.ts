@@ -1,5 +1,5 @@
-import { clientOf, timeoutOption, whileWaiting } from "../client.ts";
 import { command, flag, number, socketOption, text } from "../command.ts";
+import { clientOf, timeoutOption, whileWaiting } from "../daemon-client.ts";
 import { describeRecords } from "../describe.ts";
 import { MESSAGE_WORDS, messageFrom, messageOptions } from "../message-input.ts";
 import { print } from "../output.ts";

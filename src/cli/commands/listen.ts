@@ -1,10 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { readCursor, writeCursor } from "../../api/cursor.ts";
 import { codeOf, LlcpdError, messageOf } from "../../base/errors.ts";
 import type { ClientEvent } from "../../client/events.ts";
-import { readCursor, writeCursor } from "../../daemon/cursor.ts";
-import { clientOf } from "../client.ts";
 import { type Arguments, command, flag, number, socketOption, text } from "../command.ts";
+import { clientOf } from "../daemon-client.ts";
 import { describeEvent } from "../describe.ts";
 import { complain, interruption, print, UsageError } from "../output.ts";
 

@@ -1,7 +1,7 @@
+import type { Delivery, PushParams } from "../../api/protocol.ts";
 import { codeOf } from "../../base/errors.ts";
-import type { Delivery, PushParams } from "../../ipc/protocol.ts";
-import { clientOf, timeoutOption, whileWaiting } from "../client.ts";
 import { command, flag, socketOption, text } from "../command.ts";
+import { clientOf, timeoutOption, whileWaiting } from "../daemon-client.ts";
 import { MESSAGE_WORDS, messageFrom, messageOptions } from "../message-input.ts";
 import { print } from "../output.ts";
 

@@ -1,4 +1,4 @@
-import { count } from "../../base/text.ts";
+import { count } from "../../base/strings.ts";
 import { command, flag, number, text } from "../command.ts";
 import { describeMessage } from "../describe.ts";
 import { readTextInput } from "../input.ts";
@@ -16,7 +16,7 @@ export const replay = command({
   async run({ words: [file, ...more], config: configFile, reader, json }) {
     if (file === undefined || more.length > 0) throw new UsageError("Give one trace");
     const { Replay, VirtualClock } = await import("../../sim/index.ts");
-    const { loadConfig } = await import("../../daemon/config/load.ts");
+    const { loadConfig } = await import("../../config/load.ts");
     const { startDaemon } = await import("../../daemon/daemon.ts");
     const { createLog } = await import("../../daemon/logger.ts");
     const clock = new VirtualClock();

@@ -16,7 +16,7 @@ export const run = command({
   ],
   async run(flags) {
     const stopping = interruption();
-    const { loadConfig } = await import("../../daemon/config/load.ts");
+    const { loadConfig } = await import("../../config/load.ts");
     const config = await loadConfig(flags, process.env);
     const { createLog } = await import("../../daemon/logger.ts");
     const { launch } = await import("../../daemon/daemon.ts");

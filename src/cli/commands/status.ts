@@ -1,6 +1,6 @@
-import { count } from "../../base/text.ts";
-import { clientOf } from "../client.ts";
+import { count } from "../../base/strings.ts";
 import { command, flag, socketOption } from "../command.ts";
+import { clientOf } from "../daemon-client.ts";
 import { describeLink, describeReader } from "../describe.ts";
 import { print } from "../output.ts";
 

@@ -1,5 +1,5 @@
-import { clientOf } from "../client.ts";
 import { command, flag, socketOption, text } from "../command.ts";
+import { clientOf } from "../daemon-client.ts";
 import { describeRecords } from "../describe.ts";
 import { MESSAGE_WORDS, messageFrom, messageOptions } from "../message-input.ts";
 import { interruption, print } from "../output.ts";

@@ -1,7 +1,7 @@
 /** Web NFC's "create NDEF message": from what a program gives to what the encoder takes. */
 import { MIMEType } from "node:util";
 import { bytes, hex, startsWith, u32 } from "../../base/bytes.ts";
-import { MAX_NESTING } from "../../ndef/decode.ts";
+import { MAX_NESTING } from "../../ndef/decoder.ts";
 import type { NdefRecord, RecordInit } from "../../ndef/record.ts";
 import { textHeader } from "../../ndef/types/text.ts";
 

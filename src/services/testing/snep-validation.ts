@@ -1,7 +1,7 @@
 import type { Connection } from "../../llcp/connection.ts";
 import { splitMessage } from "../../ndef/framing.ts";
 import type { Service } from "../service.ts";
-import { snepServer } from "../snep/server.ts";
+import { snepServer } from "../snep/snep-server.ts";
 
 const MAX_LENGTH = 10_000;
 const MAX_STORED = 64;

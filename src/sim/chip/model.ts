@@ -6,12 +6,12 @@ import { ACK, encodeFrame, type Frame, TFI } from "../../pn532/frame.ts";
 import { wireTimeMs } from "../../pn532/line.ts";
 import type { Air } from "../air.ts";
 import type { ChipPins } from "../cable.ts";
-import { cardCommands } from "./card.ts";
-import { generalCommands } from "./general.ts";
-import { initiatorCommands } from "./initiator.ts";
-import { readerCommands } from "./reader.ts";
+import { cardCommands } from "./card-commands.ts";
+import { generalCommands } from "./general-commands.ts";
+import { initiatorCommands } from "./initiator-commands.ts";
+import { readerCommands } from "./reader-commands.ts";
 import { ChipState, type Handler } from "./state.ts";
-import { targetCommands } from "./target.ts";
+import { targetCommands } from "./target-commands.ts";
 import { Uart } from "./uart.ts";
 
 /** An assumption: no measured figure is known. */

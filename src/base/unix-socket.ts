@@ -1,0 +1,40 @@
+import { once } from "node:events";
+import { lstat, unlink } from "node:fs/promises";
+import { connect, type Server } from "node:net";
+import { codeOf, LlcpdError } from "./errors.ts";
+
+/** Tells whether a process is listening there. */
+async function isLive(path: string): Promise<boolean> {
+  const socket = connect({ path });
+  try {
+    await once(socket, "connect");
+    return true;
+  } catch (error) {
+    return codeOf(error) !== "ECONNREFUSED" && codeOf(error) !== "ENOENT";
+  } finally {
+    socket.destroy();
+  }
+}
+
+/** Listens on a Unix socket, clearing one that a dead process left. Resolves to false if a live one has it. */
+export async function listenAlone(server: Server, path: string, umask?: number): Promise<boolean> {
+  for (let cleared = false; ; cleared = true) {
+    // The socket is made within `listen`, so it never exists with a wider mode.
+    const oldUmask = umask === undefined ? undefined : process.umask(umask);
+    try {
+      server.listen({ path });
+    } finally {
+      if (oldUmask !== undefined) process.umask(oldUmask);
+    }
+    try {
+      await once(server, "listening");
+      return true;
+    } catch (error) {
+      if (codeOf(error) !== "EADDRINUSE") throw error;
+    }
+    if (cleared || path.startsWith("\0")) return false;
+    if (!(await lstat(path)).isSocket()) throw new LlcpdError("BAD_SOCKET", `${path} exists and is not a socket`);
+    if (await isLive(path)) return false;
+    await unlink(path);
+  }
+}

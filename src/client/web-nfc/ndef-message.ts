@@ -1,0 +1,114 @@
+import { DecodeError, tryDecode } from "../../base/errors.ts";
+import { decodeMessage } from "../../ndef/decoder.ts";
+import { encodeMessage } from "../../ndef/encoder.ts";
+import { Tnf } from "../../ndef/framing.ts";
+import { EncodeError, type NdefRecord, type RecordInit } from "../../ndef/record.ts";
+import {
+  createRecord,
+  createRecords,
+  decodedForms,
+  type NDEFMessageInit,
+  type NDEFMessageSource,
+  type NDEFRecordInit,
+} from "./create.ts";
+
+/** Web NFC reports a message that cannot be made as a TypeError. */
+function encode(records: readonly RecordInit[]): Buffer {
+  try {
+    return encodeMessage(records);
+  } catch (error) {
+    throw error instanceof EncodeError ? new TypeError(error.message, { cause: error }) : error;
+  }
+}
+
+export function encodeSource(source: NDEFMessageSource): Buffer {
+  return encode(createRecords(source));
+}
+
+/** Stands for a decoded record where a constructor takes an init. */
+export function initOf(record: NdefRecord): NDEFRecordInit {
+  const init = {};
+  decodedForms.set(init, record);
+  return init;
+}
+
+/** The bytes that a program is interested in: a text without its header, a URL in full. */
+function dataOf({ recordType, payload, url, lang }: NdefRecord): Buffer | undefined {
+  if (recordType === "empty") return undefined;
+  if (url !== undefined && recordType !== "smart-poster") return Buffer.from(url);
+  return Buffer.from(payload, "base64").subarray(lang === undefined ? 0 : 1 + lang.length);
+}
+
+export class NDEFRecord {
+  readonly recordType: string;
+  readonly mediaType: string | null;
+  readonly id: string;
+  readonly data: DataView | null;
+  readonly encoding: string | null;
+  readonly lang: string | null;
+  readonly #record: NdefRecord;
+
+  constructor(recordInit: NDEFRecordInit) {
+    const record = decodedForms.get(recordInit) ?? decodeOne(recordInit);
+    const data = dataOf(record);
+    this.#record = record;
+    this.recordType = record.recordType;
+    this.mediaType = record.mediaType ?? null;
+    this.id = record.id;
+    // A copy, so that `data.buffer` holds these bytes and no others.
+    this.data = data ? new DataView(new Uint8Array(data).buffer) : null;
+    this.encoding = record.encoding ?? null;
+    this.lang = record.lang ?? null;
+    decodedForms.set(this, record);
+    Object.freeze(this);
+  }
+
+  /** The message inside a smart poster or an external record. It is empty if the payload is not one. */
+  toRecords(): NDEFRecord[] {
+    const { recordType, tnf, payload } = this.#record;
+    if (recordType !== "smart-poster" && tnf !== Tnf.external) {
+      throw new DOMException(`a ${recordType} record holds no records`, "NotSupportedError");
+    }
+    const records = tryDecode(() => decodeMessage(Buffer.from(payload, "base64")));
+    return records instanceof DecodeError ? [] : records.map((record) => new NDEFRecord(initOf(record)));
+  }
+}
+
+export class NDEFMessage {
+  readonly records: readonly NDEFRecord[];
+
+  constructor(messageInit: NDEFMessageInit) {
+    const { records } = messageInit;
+    if (!Array.isArray(records) || (records.length === 0 && messageInit !== NO_RECORDS)) {
+      throw new TypeError("a message needs a list of one or more records");
+    }
+    this.records = Object.freeze(records.map((record) => new NDEFRecord(record)));
+  }
+}
+
+/** What an empty tag holds. A program cannot make such a message. */
+export const NO_RECORDS: NDEFMessageInit = { records: [] };
+
+export class NDEFReadingEvent extends Event {
+  readonly serialNumber: string;
+  readonly message: NDEFMessage;
+
+  constructor(
+    type: string,
+    init: {
+      serialNumber?: string | null;
+      message: NDEFMessageInit;
+      bubbles?: boolean;
+      cancelable?: boolean;
+      composed?: boolean;
+    },
+  ) {
+    super(type, init);
+    this.serialNumber = init.serialNumber ?? "";
+    this.message = new NDEFMessage(init.message);
+  }
+}
+
+function decodeOne(init: NDEFRecordInit): NdefRecord {
+  return decodeMessage(encode([createRecord(init)]))[0] as NdefRecord;
+}

@@ -1,0 +1,64 @@
+import { parseIdPattern, type RecordFilter } from "../../ndef/filter.ts";
+import { Client, type ClientOptions } from "../client.ts";
+import type { ClientEvent } from "../events.ts";
+import type { NDEFMessageInit, NDEFMessageSource } from "./create.ts";
+import { initOf, NDEFReadingEvent, NO_RECORDS } from "./ndef-message.ts";
+import { type NDEFPushOptions, NDEFWriter, toDomException } from "./ndef-writer.ts";
+
+export interface NDEFScanOptions extends RecordFilter {
+  /** Stops the scan. Until then it keeps the program running, and outlasts restarts of the daemon. */
+  readonly signal?: AbortSignal | null;
+}
+
+export class NDEFReader extends EventTarget {
+  onreading: ((this: NDEFReader, event: NDEFReadingEvent) => unknown) | null = null;
+  onerror: ((this: NDEFReader, event: Event) => unknown) | null = null;
+  readonly #options: ClientOptions;
+  #scan: AbortController | undefined;
+
+  constructor(options: ClientOptions = {}) {
+    super();
+    this.#options = options;
+    this.addEventListener("reading", (event) => this.onreading?.(event as NDEFReadingEvent));
+    this.addEventListener("error", (event) => this.onerror?.(event));
+  }
+
+  /** Resolves once the daemon has the subscription. Calling it again replaces the filters. */
+  async scan({ signal, id, recordType, mediaType }: NDEFScanOptions = {}): Promise<void> {
+    if (id && !parseIdPattern(id)) throw new DOMException("id must be an https URL pattern", "SyntaxError");
+    const scan = new AbortController();
+    const ended = AbortSignal.any(signal ? [signal, scan.signal] : [scan.signal]);
+    const events = new Client(this.#options).events({ id, recordType, mediaType, signal: ended });
+    const { done } = await events.next().catch((error: unknown) => {
+      throw toDomException(error);
+    });
+    if (done) throw new DOMException("the scan was aborted", "AbortError");
+    this.#scan?.abort();
+    this.#scan = scan;
+    // Not before the caller has had its turn to set `onreading`.
+    setImmediate(() =>
+      this.#dispatch(events, Boolean(id || recordType || mediaType)).catch(() =>
+        this.dispatchEvent(new Event("error")),
+      ),
+    );
+  }
+
+  /** As browsers have it today: the same as `NDEFWriter.push`. */
+  write(message: NDEFMessageSource, options?: NDEFPushOptions): Promise<void> {
+    return new NDEFWriter(this.#options).push(message, options);
+  }
+
+  async #dispatch(events: AsyncIterable<ClientEvent>, filtered: boolean): Promise<void> {
+    const reading = (serialNumber: string, message: NDEFMessageInit): boolean =>
+      this.dispatchEvent(new NDEFReadingEvent("reading", { serialNumber, message }));
+    for await (const { type, data } of events) {
+      if (type === "message") reading(data.serialNumber, { records: data.records.map(initOf) });
+      if (type !== "tag" || data.state !== "arrived" || data.content === "message" || data.content === "ignored") {
+        continue;
+      }
+      // An empty tag is a reading with no records, which no filter matches.
+      if (data.content !== "empty") this.dispatchEvent(new Event("error"));
+      else if (!filtered) reading(data.serialNumber, NO_RECORDS);
+    }
+  }
+}

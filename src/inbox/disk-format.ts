@@ -1,0 +1,70 @@
+/** The inbox on disk. docs/inbox.md describes it; a change here needs a new version and a migration. */
+import { crc32 } from "node:zlib";
+import { bytes } from "../base/bytes.ts";
+import type { Stored } from "./store.ts";
+
+export const FORMAT_VERSION = 1;
+export const HEADER_FILE = "inbox.json";
+
+/** All that retention needs is in a file's name, so starting up reads no file. */
+export interface Entry {
+  readonly seq: number;
+  /** In whole seconds since 1970. */
+  readonly time: number;
+  readonly size: number;
+}
+
+const NAME = /^(\d{10,15})_(\d{4}-\d\d-\d\dT\d\d)-(\d\d)-(\d\d)Z_(\d{1,10})\.json$/;
+
+export function nameOf({ seq, time, size }: Entry): string {
+  const date = new Date(time * 1000).toISOString().slice(0, 19).replaceAll(":", "-");
+  return `${String(seq).padStart(10, "0")}_${date}Z_${size}.json`;
+}
+
+export function entryOf(name: string): Entry | undefined {
+  const [, seq, hour, minute, second, size] = NAME.exec(name) ?? [];
+  const time = Date.parse(`${hour}:${minute}:${second}Z`) / 1000;
+  return seq && !Number.isNaN(time) ? { seq: Number(seq), time, size: Number(size) } : undefined;
+}
+
+function lead(json: Buffer): Buffer {
+  return Buffer.from(`{"crc32":"${crc32(json).toString(16).padStart(8, "0")}","message":`);
+}
+const LEAD_LENGTH = lead(Buffer.from(" ")).length;
+const TAIL = Buffer.from("}\n");
+
+export function encodeFile({ json }: Stored): Buffer {
+  return bytes(lead(json), json, TAIL);
+}
+
+/** Undefined if the file is damaged. */
+export function decodeFile(data: Buffer, { seq }: Entry): Stored | undefined {
+  const json = data.subarray(LEAD_LENGTH, -TAIL.length);
+  if (!lead(json).equals(data.subarray(0, LEAD_LENGTH)) || json.includes("\n")) return undefined;
+  const event = parseJson(json.toString());
+  return event.seq === seq && Array.isArray(event.records)
+    ? { event: event as unknown as Stored["event"], json }
+    : undefined;
+}
+
+export function encodeHeader(lastSeq: number): string {
+  return `${JSON.stringify({ format: "llcpd-inbox", version: FORMAT_VERSION, lastSeq })}\n`;
+}
+
+/** Undefined if the file is damaged. */
+export function decodeHeader(text: string): { version: number; lastSeq: number } | undefined {
+  const { format, version, lastSeq } = parseJson(text);
+  if (format !== "llcpd-inbox" || typeof version !== "number") return undefined;
+  if (version !== FORMAT_VERSION) return { version, lastSeq: 0 };
+  return typeof lastSeq === "number" && Number.isSafeInteger(lastSeq) && lastSeq >= 0
+    ? { version, lastSeq }
+    : undefined;
+}
+
+function parseJson(text: string): Record<string, unknown> {
+  try {
+    return Object(JSON.parse(text));
+  } catch {
+    return {};
+  }
+}

@@ -1,0 +1,221 @@
+import { mkdir, readdir, readFile, rename, rm, stat } from "node:fs/promises";
+import { join } from "node:path";
+import { makeFolderDurably, TEMPORARY_SUFFIX, writeDurably } from "../base/durable-files.ts";
+import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import type { Config } from "../config/schema.ts";
+import {
+  decodeFile,
+  decodeHeader,
+  type Entry,
+  encodeFile,
+  encodeHeader,
+  entryOf,
+  FORMAT_VERSION,
+  HEADER_FILE,
+  nameOf,
+} from "./disk-format.ts";
+import { lockFolder } from "./lock.ts";
+import type { SeqCounter, Store, Stored } from "./store.ts";
+
+const DAMAGED_FOLDER = "damaged";
+/** So that a big clean-up does not keep a phone waiting for its Success. */
+const PRUNED_AT_ONCE = 200;
+
+export interface FolderOptions {
+  readonly retention: Config["retention"];
+  readonly log: Log;
+  onDamaged(): void;
+}
+
+/** The inbox as a folder with one file per message. */
+export class FolderStore implements Store, SeqCounter {
+  readonly path: string;
+  lastSeq = 0;
+  bytes = 0;
+  /** Why the folder could not be written when it was opened. */
+  openError: string | undefined;
+  readonly #options: FolderOptions;
+  readonly #unlock: () => void;
+  /** In order of `seq`. */
+  #entries: Entry[] = [];
+  /** What the header says. Undefined until there is one. */
+  #headerSeq: number | undefined;
+  #headerWritten: Promise<unknown> = Promise.resolve();
+
+  private constructor(path: string, options: FolderOptions, unlock: () => void) {
+    this.path = path;
+    this.#options = options;
+    this.#unlock = unlock;
+  }
+
+  static async open(path: string, options: FolderOptions): Promise<FolderStore> {
+    let store: FolderStore | undefined;
+    try {
+      await makeFolderDurably(path);
+      store = new FolderStore(path, options, await lockFolder(path));
+      await store.#load();
+      return store;
+    } catch (error) {
+      await store?.close();
+      throw error instanceof LlcpdError
+        ? error
+        : new LlcpdError("BAD_INBOX", `cannot open the inbox: ${messageOf(error)}`);
+    }
+  }
+
+  get messages(): number {
+    return this.#entries.length;
+  }
+
+  async add(message: Stored): Promise<void> {
+    if (this.#headerSeq === undefined) await this.remember(this.lastSeq);
+    const data = encodeFile(message);
+    const { seq, time } = message.event;
+    const entry = { seq, time: Math.floor(Date.parse(time) / 1000), size: data.length };
+    await writeDurably(this.#file(entry), data).catch(async (error: unknown) => {
+      // The phone is not told Success, so the message must not turn up later.
+      await rm(this.#file(entry), { force: true }).catch(() => {});
+      throw error;
+    });
+    this.#entries.push(entry);
+    this.bytes += entry.size;
+    this.lastSeq = seq;
+  }
+
+  async readAfter(seq: number): Promise<Stored | undefined> {
+    for (let entry = this.#entries[this.#indexAfter(seq)]; entry; entry = this.#entries[this.#indexAfter(entry.seq)]) {
+      const message = await this.#read(entry);
+      if (message) return message;
+    }
+    return undefined;
+  }
+
+  async prune(): Promise<boolean> {
+    let [count, bytes] = [0, this.bytes];
+    while (count < PRUNED_AT_ONCE && this.#expired(count, bytes)) bytes -= this.#entries[count++]?.size ?? 0;
+    const expired = this.#entries.slice(0, count);
+    if (count > 0 && count === this.messages) await this.remember(this.lastSeq);
+    for (const entry of expired) {
+      await rm(this.#file(entry), { force: true });
+      this.#forget(entry);
+    }
+    return count === PRUNED_AT_ONCE;
+  }
+
+  /** Writes `seq` into the header, for when no file bears it. */
+  async remember(seq: number): Promise<void> {
+    const write = async (): Promise<void> => {
+      if (seq <= (this.#headerSeq ?? -1)) return;
+      await writeDurably(join(this.path, HEADER_FILE), encodeHeader(seq));
+      this.#headerSeq = seq;
+    };
+    const written = this.#headerWritten.then(write);
+    this.#headerWritten = written.catch(() => {});
+    await written;
+  }
+
+  async close(): Promise<void> {
+    await this.#headerWritten;
+    this.#unlock();
+  }
+
+  async #load(): Promise<void> {
+    const names = (await readdir(this.path)).sort();
+    if (names.includes(HEADER_FILE)) await this.#loadHeader();
+    for (const name of names) {
+      const entry = entryOf(name);
+      // A write that was cut off was never confirmed to the phone.
+      const unfinished = name.endsWith(TEMPORARY_SUFFIX) && name.slice(0, -TEMPORARY_SUFFIX.length);
+      if (unfinished && (unfinished === HEADER_FILE || entryOf(unfinished))) {
+        await rm(join(this.path, name)).catch(() => {});
+      }
+      if (!entry) continue;
+      const twin = this.#entries.at(-1);
+      if (twin?.seq === entry.seq) await this.#setAside(twin, "a later file has the same seq");
+      this.#entries.push(entry);
+      this.bytes += entry.size;
+    }
+    this.lastSeq = Math.max(this.#headerSeq ?? 0, this.#entries.at(-1)?.seq ?? 0);
+    // A full or read-only disk does not stop the daemon: it can still push, replay, and say what is wrong.
+    await this.remember(this.#headerSeq ?? this.lastSeq).catch((error: unknown) => {
+      this.openError = messageOf(error);
+    });
+  }
+
+  async #loadHeader(): Promise<void> {
+    const header = decodeHeader(await readFile(join(this.path, HEADER_FILE), "utf8"));
+    if (!header) return this.#moveAside(HEADER_FILE, "it cannot be read");
+    if (header.version !== FORMAT_VERSION) {
+      throw new LlcpdError(
+        "BAD_INBOX",
+        `the inbox ${this.path} has format ${header.version}, which needs a newer llcpd`,
+      );
+    }
+    this.#headerSeq = header.lastSeq;
+  }
+
+  /** Undefined if it is damaged or gone. Trouble that may pass, such as too many open files, is thrown. */
+  async #read(entry: Entry): Promise<Stored | undefined> {
+    const file = this.#file(entry);
+    let problem = "its content does not match its checksum";
+    try {
+      const message = (await stat(file)).size === entry.size && decodeFile(await readFile(file), entry);
+      if (message) return message;
+    } catch (error) {
+      if (!["ENOENT", "EIO", "EISDIR", "EACCES", "EBADMSG", "EUCLEAN"].includes(codeOf(error) ?? "")) throw error;
+      problem = codeOf(error) === "ENOENT" ? "" : messageOf(error);
+    }
+    await this.#setAside(entry, problem);
+    return undefined;
+  }
+
+  /** With no `problem`, the file is simply gone: pruned meanwhile, or deleted by the user. */
+  async #setAside(entry: Entry, problem: string): Promise<void> {
+    if (!this.#forget(entry)) return;
+    if (entry.seq === this.lastSeq) await this.remember(entry.seq).catch(() => {});
+    if (problem) await this.#moveAside(nameOf(entry), problem);
+  }
+
+  async #moveAside(name: string, problem: string): Promise<void> {
+    const folder = join(this.path, DAMAGED_FOLDER);
+    const outcome = await mkdir(folder, { recursive: true })
+      .then(() => rename(join(this.path, name), join(folder, name)))
+      .then(
+        () => `it is now in ${folder}`,
+        (error: unknown) => `it cannot be moved aside: ${messageOf(error)}`,
+      );
+    this.#options.log.error(`inbox: ${name} is damaged (${problem}); ${outcome}`);
+    this.#options.onDamaged();
+  }
+
+  #forget(entry: Entry): boolean {
+    const index = this.#indexAfter(entry.seq - 1);
+    if (this.#entries[index] !== entry) return false;
+    this.#entries.splice(index, 1);
+    this.bytes -= entry.size;
+    return true;
+  }
+
+  /** Whether the entry at `index` must go, given the bytes from it on. The size limit spares the newest message. */
+  #expired(index: number, bytes: number): boolean {
+    const { maxMessages, maxBytes, maxAgeDays = Infinity } = this.#options.retention;
+    const [entry, left] = [this.#entries[index], this.messages - index];
+    if (!entry) return false;
+    return left > maxMessages || (left > 1 && bytes > maxBytes) || Date.now() / 1000 - entry.time > maxAgeDays * 86_400;
+  }
+
+  #indexAfter(seq: number): number {
+    let [low, high] = [0, this.messages];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((this.#entries[middle]?.seq ?? Infinity) > seq) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+
+  #file(entry: Entry): string {
+    return join(this.path, nameOf(entry));
+  }
+}

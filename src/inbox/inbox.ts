@@ -1,0 +1,206 @@
+import type { Counters, GapEvent, MessageEvent, Status } from "../api/protocol.ts";
+import type { Cancel, Clock } from "../base/clock.ts";
+import { LlcpdError, messageOf } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { count } from "../base/strings.ts";
+import type { Config } from "../config/schema.ts";
+import { decodeMessage } from "../ndef/decoder.ts";
+import type { NdefRecord } from "../ndef/record.ts";
+import { FolderStore } from "./folder-store.ts";
+import { Repeats, type Visit } from "./repeats.ts";
+import { MemoryStore, type Store, type Stored } from "./store.ts";
+
+const PRUNE_EVERY_MS = 60_000;
+
+export interface InboxContext {
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly counters: Counters;
+}
+
+export interface Arrival {
+  readonly visit: Visit;
+  readonly via: string;
+  readonly serialNumber?: string;
+  readonly tag?: MessageEvent["tag"];
+  /** Tells the sender, once the message is stored. */
+  readonly confirm?: () => Promise<void>;
+}
+
+/** Numbers and stores each message, and lets any number of followers read on from where they are. */
+export class Inbox {
+  readonly #store: Store;
+  readonly #context: InboxContext;
+  readonly #repeats = new Repeats();
+  readonly #waiting = new Set<() => void>();
+  /** Followers that keep up get it from here, not from the disk. */
+  #newest: Stored | undefined;
+  #work: Promise<unknown> = Promise.resolve();
+  #error: string | undefined;
+  #cancelPrune: Cancel = () => {};
+  #closed = false;
+
+  constructor(store: Store, context: InboxContext, error?: string) {
+    this.#store = store;
+    this.#context = context;
+    this.#error = error;
+    if (error) context.log.error(`inbox: messages cannot be stored: ${error}`);
+  }
+
+  static async open(
+    { inbox: path, retention }: Pick<Config, "inbox" | "retention">,
+    context: InboxContext,
+  ): Promise<Inbox> {
+    if (path === false) return new Inbox(new MemoryStore(), context);
+    const { log, counters } = context;
+    const folder = await FolderStore.open(path, { retention, log, onDamaged: () => counters.damagedFiles++ });
+    if (retention.maxMessages === 0) {
+      while (await folder.prune().catch(() => false));
+      return new Inbox(new MemoryStore(folder), context, folder.openError);
+    }
+    const inbox = new Inbox(folder, context, folder.openError);
+    await inbox.#recallLast();
+    inbox.#prune();
+    return inbox;
+  }
+
+  get seq(): number {
+    return this.#store.lastSeq;
+  }
+
+  /** Resolves once the writes that have begun are over. */
+  get settled(): Promise<unknown> {
+    return this.#work;
+  }
+
+  get status(): Status["inbox"] {
+    const { path, lastSeq, messages, bytes } = this.#store;
+    return { path, seq: lastSeq, messages, bytes, error: this.#error ?? null };
+  }
+
+  /** Resolves once the message is stored and its sender told. Broken framing is a DecodeError. */
+  async deliver(ndef: Buffer, arrival: Arrival): Promise<void> {
+    const { log, counters } = this.#context;
+    const records = decodeMessage(ndef);
+    const store = (): Promise<void> => this.#inTurn(() => this.#add(ndef, records, arrival));
+    if (!arrival.confirm) return store();
+    if (await this.#repeats.once(ndef, arrival.visit, store, arrival.confirm)) {
+      counters.repeats++;
+      log.info(`${arrival.visit.reader}: the phone sent its last message again; it was not delivered twice`);
+    }
+  }
+
+  /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
+  async *follow(since: number, signal: AbortSignal): AsyncGenerator<Stored | GapEvent> {
+    // A place beyond the end is one in another inbox, which this one has replaced: nothing here has been seen.
+    let seq = since > this.seq ? 0 : since;
+    while (!signal.aborted && !this.#closed) {
+      const last = this.seq;
+      if (seq >= last) {
+        await this.#arrival(signal);
+        continue;
+      }
+      const next = this.#newest?.event.seq === seq + 1 ? this.#newest : await this.#store.readAfter(seq);
+      const missedTo = next ? next.event.seq - 1 : last;
+      if (missedTo > seq) yield { from: seq + 1, to: missedTo };
+      seq = next?.event.seq ?? last;
+      if (next) yield next;
+    }
+  }
+
+  /** Waits for the writes that are under way. */
+  async close(): Promise<void> {
+    await this.#inTurn(async () => {
+      this.#closed = true;
+      this.#cancelPrune();
+    });
+    for (const wake of this.#waiting) wake();
+    await this.#store.close();
+  }
+
+  async #add(
+    ndef: Buffer,
+    records: NdefRecord[],
+    { visit: { reader }, via, serialNumber = "", tag }: Arrival,
+  ): Promise<void> {
+    const { log, counters } = this.#context;
+    const time = new Date().toISOString();
+    const event = {
+      seq: this.seq + 1,
+      time,
+      reader,
+      via,
+      serialNumber,
+      ndef: ndef.toString("base64"),
+      records,
+      ...(tag && { tag }),
+    };
+    const message = { event, json: Buffer.from(JSON.stringify(event)) };
+    try {
+      if (this.#closed) throw new Error("the daemon has stopped");
+      await this.#store.add(message);
+    } catch (error) {
+      counters.storeFailures++;
+      this.#error = messageOf(error);
+      throw new LlcpdError("NOT_STORED", `the message could not be stored: ${this.#error}`, { cause: error });
+    }
+    this.#error = undefined;
+    this.#newest = message;
+    counters.messages++;
+    for (const wake of this.#waiting) wake();
+    log.info(() => `${reader}: message ${event.seq} by ${via}: ${summary(records)}, ${count(ndef.length, "byte")}`);
+    this.#prune();
+  }
+
+  #prune(): void {
+    this.#cancelPrune();
+    void this.#inTurn(async () => {
+      if (this.#closed) return;
+      const more = await this.#store.prune().catch((error: unknown) => {
+        this.#context.log.warn(`inbox: old messages cannot be removed: ${messageOf(error)}`);
+      });
+      if (this.#store.messages === 0) this.#newest = undefined;
+      this.#cancelPrune();
+      if (this.#store.path) {
+        this.#cancelPrune = this.#context.clock.after(more ? 0 : PRUNE_EVERY_MS, () => this.#prune());
+      }
+    });
+  }
+
+  /** If the daemon died between storing a message and saying Success, the phone is about to send it again. */
+  async #recallLast(): Promise<void> {
+    const { event } = (await this.#store.readAfter(this.seq - 1)) ?? {};
+    const age = event ? Date.now() - Date.parse(event.time) : -1;
+    if (!event || age < 0) return;
+    const endedAt = this.#context.clock.now() - age;
+    this.#repeats.assumeUnconfirmed(Buffer.from(event.ndef, "base64"), {
+      reader: event.reader,
+      startedAt: endedAt,
+      endedAt,
+    });
+  }
+
+  #inTurn(task: () => Promise<void>): Promise<void> {
+    const done = this.#work.then(task);
+    this.#work = done.catch(() => {});
+    return done;
+  }
+
+  #arrival(signal: AbortSignal): Promise<void> {
+    return new Promise((resolve) => {
+      const wake = (): void => {
+        this.#waiting.delete(wake);
+        signal.removeEventListener("abort", wake);
+        resolve();
+      };
+      this.#waiting.add(wake);
+      signal.addEventListener("abort", wake);
+    });
+  }
+}
+
+/** Types only: payloads stay out of the log. */
+function summary(records: readonly NdefRecord[]): string {
+  const types = records.slice(0, 3).map(({ recordType, mediaType }) => (mediaType || recordType).slice(0, 60));
+  return types.join(" + ") + (records.length > 3 ? ` + ${records.length - 3} more` : "");
+}

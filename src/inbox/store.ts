@@ -1,0 +1,73 @@
+import type { MessageEvent } from "../api/protocol.ts";
+
+/** A message, with its JSON made once for the disk and all subscribers. */
+export interface Stored {
+  readonly event: MessageEvent;
+  readonly json: Buffer;
+}
+
+/** Where the inbox keeps its messages. Calls that change it come one at a time. */
+export interface Store {
+  readonly path: string | null;
+  /** The highest ever given out, whether or not that message is still here. */
+  readonly lastSeq: number;
+  readonly messages: number;
+  readonly bytes: number;
+  /** Resolves once the message would survive a power cut. */
+  add(message: Stored): Promise<void>;
+  /** The first message whose `seq` is higher. */
+  readAfter(seq: number): Promise<Stored | undefined>;
+  /** Drops some of what retention no longer allows, and tells whether there is more. */
+  prune(): Promise<boolean>;
+  close(): Promise<void>;
+}
+
+/** Enough to carry a subscriber over a short pause. */
+const MEMORY_MESSAGES = 100;
+const MEMORY_BYTES = 8 * 1024 * 1024;
+
+/** Keeps the last few messages, and none on disk. `counter` keeps `seq` rising across restarts. */
+export class MemoryStore implements Store {
+  readonly path = null;
+  lastSeq: number;
+  bytes = 0;
+  readonly #messages: Stored[] = [];
+  readonly #counter: SeqCounter | undefined;
+
+  constructor(counter?: SeqCounter) {
+    this.#counter = counter;
+    this.lastSeq = counter?.lastSeq ?? 0;
+  }
+
+  get messages(): number {
+    return this.#messages.length;
+  }
+
+  async add(message: Stored): Promise<void> {
+    await this.#counter?.remember(message.event.seq);
+    this.#messages.push(message);
+    this.bytes += message.json.length;
+    this.lastSeq = message.event.seq;
+  }
+
+  async readAfter(seq: number): Promise<Stored | undefined> {
+    return this.#messages.find(({ event }) => event.seq > seq);
+  }
+
+  async prune(): Promise<boolean> {
+    while (this.messages > MEMORY_MESSAGES || (this.messages > 1 && this.bytes > MEMORY_BYTES)) {
+      this.bytes -= this.#messages.shift()?.json.length ?? 0;
+    }
+    return false;
+  }
+
+  async close(): Promise<void> {
+    await this.#counter?.close();
+  }
+}
+
+export interface SeqCounter {
+  readonly lastSeq: number;
+  remember(seq: number): Promise<void>;
+  close(): Promise<void>;
+}

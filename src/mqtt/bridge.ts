@@ -1,0 +1,188 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { connect, type IClientOptions, type MqttClient } from "mqtt";
+import { readCursor, writeCursor } from "../api/cursor.ts";
+import type { TagEvent } from "../api/protocol.ts";
+import { sleep, systemClock } from "../base/clock.ts";
+import { codeOf, messageOf } from "../base/errors.ts";
+import { type Log, prefixed } from "../base/log.ts";
+import { ConfigError } from "../config/check.ts";
+import type { Hub } from "../daemon/hub.ts";
+import { discovery, eventPayload, tagId } from "./home-assistant.ts";
+import { pushFromTopic } from "./push-topic.ts";
+import { type MqttConfig, type Topics, topicsOf } from "./topics.ts";
+
+const CURSOR_FILE = "mqtt.cursor";
+const RETRY_MS = 1000;
+const CLOSE_GRACE_MS = 300;
+/** An older message is still published, but fires no event: it should not open a door an hour later. */
+const FRESH_MS = 60_000;
+
+/** Connects in the background, and returns the function that disconnects. */
+export async function startMqtt(
+  config: MqttConfig,
+  inbox: string | false,
+  hub: Hub,
+  log: Log,
+): Promise<() => Promise<void>> {
+  const bridge = new Bridge(
+    config,
+    await tlsFiles(config),
+    inbox && join(inbox, CURSOR_FILE),
+    hub,
+    prefixed(log, "mqtt"),
+  );
+  await bridge.start();
+  return () => bridge.close();
+}
+
+async function tlsFiles(config: MqttConfig): Promise<IClientOptions> {
+  const read = async (key: "ca" | "cert" | "key"): Promise<Buffer | undefined> => {
+    const path = config[key];
+    if (path === undefined) return undefined;
+    return readFile(path).catch((error: unknown) => {
+      throw new ConfigError(`mqtt.${key}: ${messageOf(error)}`);
+    });
+  };
+  return { ca: await read("ca"), cert: await read("cert"), key: await read("key") };
+}
+
+/** Follows the inbox as any subscriber does, a message at a time, so an outage costs no memory and loses nothing. */
+class Bridge {
+  readonly #config: MqttConfig;
+  readonly #cursor: string | false;
+  readonly #hub: Hub;
+  readonly #log: Log;
+  readonly #topics: Topics;
+  readonly #client: MqttClient;
+  readonly #closing = new AbortController();
+  #seq = 0;
+  #saved: Promise<void> = Promise.resolve();
+  #lastProblem = "";
+
+  constructor(config: MqttConfig, tls: IClientOptions, cursor: string | false, hub: Hub, log: Log) {
+    this.#config = config;
+    this.#cursor = cursor;
+    this.#hub = hub;
+    this.#log = log;
+    this.#topics = topicsOf(config);
+    const { username, password } = config;
+    this.#client = connect(config.url, {
+      ...tls,
+      ...(username && { username }),
+      ...(password && { password }),
+      clientId: `llcpd-${this.#topics.name}`,
+      will: { topic: this.#topics.availability, payload: Buffer.from("offline"), qos: 1, retain: true },
+      reconnectPeriod: RETRY_MS,
+      reconnectOnConnackError: true,
+      resubscribe: false,
+    });
+    this.#client.on("connect", () => this.#announce());
+    this.#client.on("offline", () => this.#problem("no connection to the broker; messages wait in the inbox"));
+    this.#client.on("error", (error) => this.#problem(error.message || (codeOf(error) ?? "the connection failed")));
+    this.#client.on("message", (_topic, payload, { retain }) => {
+      // A retained push would be offered again after every restart.
+      if (!retain) void pushFromTopic(hub, payload).then((result) => this.#tell(this.#topics.pushResult, result));
+    });
+    hub.on("change", (name, event) => {
+      if (name === "reader") this.#tellReader();
+      if ("technology" in event) this.#tellTag(event);
+    });
+  }
+
+  async start(): Promise<void> {
+    this.#seq = this.#hub.inbox.seq;
+    const saved = this.#cursor
+      ? await readCursor(this.#cursor).catch((error: unknown) => {
+          this.#log.error(`${messageOf(error)}; all stored messages are published again`);
+          return 0;
+        })
+      : undefined;
+    await this.#advance(saved ?? this.#seq);
+    void this.#forward();
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    const client = this.#client;
+    if (client.connected) {
+      const goodbye = client.publishAsync(this.#topics.availability, "offline", { qos: 1, retain: true });
+      const waited = new AbortController();
+      await Promise.race([goodbye.catch(() => {}), sleep(systemClock, CLOSE_GRACE_MS, waited.signal)]);
+      waited.abort();
+    }
+    await client.endAsync(true);
+    await this.#saved;
+  }
+
+  async #forward(): Promise<void> {
+    const { signal } = this.#closing;
+    const topics = this.#topics;
+    while (!signal.aborted) {
+      try {
+        for await (const item of this.#hub.inbox.follow(this.#seq, signal)) {
+          const isMessage = "event" in item;
+          // While offline this waits, and after a reconnection it is sent again.
+          await this.#client.publishAsync(
+            isMessage ? topics.message : topics.gap,
+            isMessage ? item.json : JSON.stringify(item),
+            { qos: 1 },
+          );
+          if (isMessage && this.#config.homeAssistant && Date.now() - Date.parse(item.event.time) < FRESH_MS) {
+            this.#tell(topics.event, eventPayload(item.event));
+          }
+          await this.#advance(isMessage ? item.event.seq : item.to);
+        }
+        return;
+      } catch (error) {
+        if (!signal.aborted) this.#problem(messageOf(error));
+        await sleep(systemClock, RETRY_MS, signal);
+      }
+    }
+  }
+
+  #advance(seq: number): Promise<void> {
+    this.#seq = seq;
+    if (this.#cursor && !this.#closing.signal.aborted) {
+      this.#saved = writeCursor(this.#cursor, seq).catch((error: unknown) => this.#problem(messageOf(error)));
+    }
+    return this.#saved;
+  }
+
+  #announce(): void {
+    this.#lastProblem = "";
+    this.#log.info("connected to the broker");
+    if (this.#config.homeAssistant) {
+      for (const [topic, payload] of discovery(this.#config, this.#topics)) this.#tell(topic, payload, true);
+    }
+    this.#tellReader();
+    if (this.#config.allowPush) {
+      this.#client.subscribe(this.#topics.push, { qos: 1 }, (error) => error && this.#problem(error.message));
+    }
+    this.#tell(this.#topics.availability, "online", true);
+  }
+
+  #tellReader(): void {
+    this.#tell(
+      this.#topics.reader,
+      this.#hub.readers.every(({ status }) => status.state === "up") ? "up" : "down",
+      true,
+    );
+  }
+
+  #tellTag(event: TagEvent): void {
+    const id = this.#config.homeAssistant && tagId(event);
+    this.#tell(this.#topics.tag, JSON.stringify(event));
+    if (id) this.#tell(this.#topics.scan, id);
+  }
+
+  /** For what is of no use later. It is dropped while offline. */
+  #tell(topic: string, payload: string, retain = false): void {
+    if (this.#client.connected) this.#client.publish(topic, payload, { qos: 1, retain }, () => {});
+  }
+
+  #problem(text: string): void {
+    if (text !== this.#lastProblem) this.#log.warn(text);
+    this.#lastProblem = text;
+  }
+}

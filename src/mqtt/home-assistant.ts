@@ -1,0 +1,58 @@
+import type { MessageEvent, TagEvent } from "../api/protocol.ts";
+import { VERSION } from "../base/version.ts";
+import type { MqttConfig, Topics } from "./topics.ts";
+
+/** Home Assistant keeps attributes in its database, so they stay small. The message topic has everything. */
+const MAX_ATTRIBUTE_LENGTH = 1024;
+
+/** The discovery topics and their payloads. An empty payload removes an entity that has been switched off. */
+export function discovery(config: MqttConfig, topics: Topics): [topic: string, payload: string][] {
+  const id = `llcpd_${topics.name}`;
+  const device = { identifiers: [id], name: `llcpd ${topics.name}`, model: "PN532 reader", sw_version: VERSION };
+  const entity = (object: string, name: string): object => ({
+    name,
+    unique_id: `${id}_${object}`,
+    availability_topic: topics.availability,
+    qos: 1,
+    device,
+  });
+  const components: [component: string, object: string, payload: object | false][] = [
+    ["event", "message", { ...entity("message", "Message"), state_topic: topics.event, event_types: ["message"] }],
+    [
+      "binary_sensor",
+      "reader",
+      {
+        ...entity("reader", "Reader"),
+        state_topic: topics.reader,
+        payload_on: "up",
+        payload_off: "down",
+        device_class: "connectivity",
+      },
+    ],
+    ["tag", "scanner", { topic: topics.scan, device }],
+    ["notify", "push", config.allowPush && { ...entity("push", "Push"), command_topic: topics.push }],
+  ];
+  return components.map(([component, object, payload]) => [
+    `${config.discoveryPrefix}/${component}/${id}/${object}/config`,
+    payload ? JSON.stringify(payload) : "",
+  ]);
+}
+
+/** Home Assistant's tag ID, in the form that its other PN532 readers use. A random serial number is no ID. */
+export function tagId({ state, serialNumber }: TagEvent): string | undefined {
+  const random = /^08(:..){3}$/.test(serialNumber);
+  return state === "arrived" && !random ? serialNumber.toUpperCase().replaceAll(":", "-") : undefined;
+}
+
+/** The payload for the event entity: `event_type`, and attributes for an automation to test. */
+export function eventPayload({ seq, time, reader, via, serialNumber, records }: MessageEvent): string {
+  const first = (field: "recordType" | "text" | "url" | "mediaType"): string | null =>
+    records.find((record) => record[field] !== undefined)?.[field]?.slice(0, MAX_ATTRIBUTE_LENGTH) ?? null;
+  const content = {
+    record_type: first("recordType"),
+    text: first("text"),
+    url: first("url"),
+    media_type: first("mediaType"),
+  };
+  return JSON.stringify({ event_type: "message", seq, time, reader, via, serial_number: serialNumber, ...content });
+}

@@ -1,0 +1,98 @@
+/** Carries out the outbox's pushes and gets on an LLCP link. */
+
+import type { Delivery, Progress, PushParams } from "../api/protocol.ts";
+import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
+import { beam, connectIfServed, NoBeamError, using } from "../services/beam.ts";
+import type { Peer, Service, ServiceContext } from "../services/service.ts";
+import { snepGet, snepPut } from "../services/snep/snep-client.ts";
+import { SNEP_SAP } from "../services/snep/snep-message.ts";
+import type { Outbox } from "./outbox.ts";
+
+export interface Transfer extends Pick<PushParams, "service" | "overwrite" | "ignoreRead"> {
+  readonly kind: "push" | "get";
+  readonly target: NonNullable<PushParams["target"]>;
+  readonly ndef: Buffer;
+  /** Of a get's response. */
+  readonly maxLength?: number;
+  onProgress(progress: Progress): void;
+}
+
+export interface Transferred extends Delivery {
+  /** A get's response. */
+  readonly ndef?: Buffer;
+}
+
+export type Transfers = Outbox<Transfer, Transferred>;
+
+const forPeer = ({ target }: Transfer): boolean => target !== "tag";
+
+/** It never sends unasked: a push cancels the Beam that the phone's user was about to make. */
+export function transferService(outbox: Transfers, reader: string): Service {
+  return {
+    name: "outbox",
+    onLink(context: ServiceContext): void {
+      let busy = false;
+      const take = (): ReturnType<Transfers["take"]> =>
+        context.signal.aborted ? undefined : outbox.take(context, forPeer);
+      const work = async (): Promise<void> => {
+        if (busy) return;
+        busy = true;
+        for (let attempt = take(); attempt; attempt = take()) {
+          try {
+            attempt.succeed({ reader, ...(await transfer(context, attempt.request, attempt.signal)) });
+          } catch (error) {
+            context.log.info(`a ${attempt.request.kind} did not go through: ${messageOf(error)}`);
+            attempt.fail(error);
+          }
+        }
+        busy = false;
+      };
+      outbox.watch(context.signal, () => void work());
+      void work();
+    },
+  };
+}
+
+async function transfer(
+  context: ServiceContext,
+  request: Transfer,
+  signal: AbortSignal,
+): Promise<Omit<Transferred, "reader">> {
+  const { kind, ndef, service, maxLength } = request;
+  const onProgress = (bytes: number, total = ndef.length): void => request.onProgress({ bytes, total });
+  if (kind === "push" && service === undefined) return { via: await beamTo(context, ndef, signal, onProgress) };
+  const connection = await connectIfServed(context, service ?? SNEP_SAP);
+  if (!connection) throw new LlcpdError("NO_SERVICE", `the phone has no service ${service ?? "for SNEP"}`);
+  return using(connection, signal, async () => {
+    if (kind === "get") return { via: "snep", ndef: await snepGet(connection, ndef, { maxLength, onProgress }) };
+    await snepPut(connection, ndef, onProgress);
+    return { via: "snep" };
+  });
+}
+
+async function beamTo(
+  context: ServiceContext,
+  ndef: Buffer,
+  signal: AbortSignal,
+  onProgress: (bytes: number) => void,
+): Promise<string> {
+  let connected = false;
+  const beforeSending = async (): Promise<void> => {
+    connected = true;
+  };
+  return beam(context, ndef, { signal, onProgress, beforeSending }).catch((error: unknown) => {
+    throw codeOf(error) === "LINK_LOST" && !connected && listsNoSnep(context.peer) ? new NoBeamError() : error;
+  });
+}
+
+/** From LLCP 1.1 on, WKS can be believed. It is all there is to go by when a phone with Beam off just ends the link. */
+export function listsNoSnep({ version, wks }: Peer): boolean {
+  return version !== "1.0" && !(wks & (1 << SNEP_SAP));
+}
+
+/** For a phone without Beam that left before the link came up, as a Pixel 3 does. */
+export function turnAway(outbox: Transfers, peer: Peer): void {
+  const take = (): ReturnType<Transfers["take"]> =>
+    outbox.take(peer, (request) => forPeer(request) && !request.service);
+  for (let attempt = take(); attempt; attempt = take()) attempt.fail(new NoBeamError());
+}

@@ -1,0 +1,28 @@
+import type { Counters, Notifications } from "../api/protocol.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Log } from "../base/log.ts";
+import type { Random } from "../base/random.ts";
+import type { Config } from "../config/schema.ts";
+import type { Inbox } from "../inbox/inbox.ts";
+import type { Transfers } from "../outbox/transfers.ts";
+import type { Service } from "../services/service.ts";
+
+/** The notifications that are not stored. */
+export type Changes = Omit<Notifications, "message" | "gap">;
+
+/** What a reader has of the daemon. */
+export interface ReaderContext {
+  readonly name: string;
+  readonly config: Config;
+  readonly clock: Clock;
+  readonly random: Random;
+  /** Its lines start with the reader's name. */
+  readonly log: Log;
+  readonly counters: Counters;
+  readonly services: readonly Service[];
+  readonly inbox: Inbox;
+  readonly outbox: Transfers;
+  /** Aborts when the daemon stops. */
+  readonly signal: AbortSignal;
+  notify<Name extends keyof Changes>(name: Name, event: Changes[Name]): void;
+}

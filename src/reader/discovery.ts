@@ -1,0 +1,132 @@
+import { sleep } from "../base/clock.ts";
+import { orNothing, type TargetA, type TargetF } from "../base/radio.ts";
+import type { DepLink } from "../dep/dep-link.ts";
+import { activateAsInitiator, activateTarget, type InitiatorOptions, offersDep } from "../dep/initiator.ts";
+import { answerActivation, randomIdentity, type TargetOptions } from "../dep/target.ts";
+import type { Radios } from "../pn532/pn532.ts";
+import type { ReaderContext } from "./context.ts";
+import type { Emulator } from "./emulation-handler.ts";
+import type { Peers } from "./peer-handler.ts";
+import type { Tags } from "./tag-handler.ts";
+
+/**
+ * The time between polls: as long as still lets a phone that only listens through within 350 ms, since each round costs
+ * idle time. It varies, so that we cannot stay in step with a phone's own cycle.
+ */
+const LISTEN_MS = { min: 220, max: 260 };
+/** With no polls to make, a listen ends only to see that the chip is still there. Each end can cut off a phone. */
+const LISTEN_ONLY_MS = 1000;
+/** Type B cards are rare, and each poll keeps the field on. */
+const TYPE_B_POLL_EVERY = 3;
+/** An active poll leaves us deaf for a while, and phones listen in passive mode too. It never shares a round with B. */
+const ACTIVE_POLL_EVERY = 6;
+
+/** Those who deal with what discovery finds. They outlast the faults of the chip. */
+export interface Hosts {
+  readonly peers: Peers;
+  readonly tags?: Tags;
+  readonly emulator?: Emulator;
+}
+
+/** What a step has found, ready to be served. */
+export type Encounter = () => Promise<void>;
+
+/** One reader's search for phones and tags: it mostly listens, with short polls between and the field off after. */
+export class Discovery {
+  /** While it is, nothing is lost by cutting it short. */
+  listening = false;
+  readonly #context: ReaderContext;
+  readonly #radios: Radios;
+  readonly #hosts: Hosts;
+  readonly #options: InitiatorOptions & TargetOptions;
+  readonly #onWorking: () => void;
+  #rounds = 0;
+  #pollNext = true;
+
+  /** `onWorking` is called whenever the radio has shown that it works, before what it found is dealt with. */
+  constructor(context: ReaderContext, radios: Radios, hosts: Hosts, onWorking: () => void) {
+    this.#onWorking = onWorking;
+    const { clock, random, config } = context;
+    this.#context = context;
+    this.#radios = radios;
+    this.#hosts = hosts;
+    this.#options = { ...config.link, radio: radios.radio, clock, random, generalBytes: hosts.peers.generalBytes };
+  }
+
+  /** Polls or listens, whichever is due. After an encounter it listens, since a phone that was cut off comes back. */
+  async step(): Promise<Encounter | undefined> {
+    const polls = this.#pollNext && this.#context.config.role !== "target" && !this.#hosts.emulator?.expecting;
+    const encounter = await (polls ? this.#poll() : this.#listen());
+    this.#pollNext = !polls && !encounter;
+    return encounter;
+  }
+
+  async #poll(): Promise<Encounter | undefined> {
+    const { link, mode } = this.#context.config;
+    const { radio, tagRadio } = this.#radios;
+    const { tags } = this.#hosts;
+    const round = this.#rounds++;
+    const activate = (target: TargetA | TargetF | undefined): Promise<DepLink | undefined> | undefined =>
+      target && offersDep(target) && (target.technology === "A" || link.rate > 106)
+        ? activateTarget(target, this.#options)
+        : undefined;
+
+    const a = await radio.pollA();
+    this.#onWorking();
+    let dep = await activate(a);
+    if (dep) return this.#link(dep);
+    await tags?.polled("A", a, tagRadio);
+
+    const f = await radio.pollF(212);
+    dep = await activate(f);
+    if (dep) return this.#link(dep);
+    // What answers as both is one device, such as another PN532, and has been dealt with as type A.
+    if (!a || !f) await tags?.polled("F", f && !offersDep(f) ? f : undefined, tagRadio);
+
+    if (tags && round % TYPE_B_POLL_EVERY === 1) {
+      await tags.polled("B", a ? undefined : await tagRadio.pollB(), tagRadio);
+    }
+    if (mode !== "passive" && round % ACTIVE_POLL_EVERY === 2) {
+      dep = await activateAsInitiator({ rate: 106, active: true }, this.#options);
+    }
+    if (dep) return this.#link(dep);
+    await radio.fieldOff();
+    return undefined;
+  }
+
+  async #listen(): Promise<Encounter | undefined> {
+    const { config, clock, random, signal } = this.#context;
+    const { emulator } = this.#hosts;
+    if (config.role === "initiator") {
+      await sleep(clock, this.#listenMs(), signal);
+      return undefined;
+    }
+    const identity = { ...(emulator?.identity ?? randomIdentity(random)), passiveOnly: config.mode === "passive" };
+    this.listening = true;
+    const activation = await orNothing(this.#radios.radio.listen(identity, this.#listenMs()));
+    this.listening = false;
+    this.#onWorking();
+    if (!activation) return undefined;
+    const dep = await answerActivation(activation, identity, this.#options);
+    return dep
+      ? this.#link(dep)
+      : emulator && ((): Promise<void> => emulator.serve(activation, identity, this.#radios));
+  }
+
+  #listenMs(): number {
+    const { config, random } = this.#context;
+    if (config.role !== "target" || this.#hosts.emulator?.expecting) {
+      return LISTEN_MS.min + random() * (LISTEN_MS.max - LISTEN_MS.min);
+    }
+    // A reader is up once a step is over, so the first one is short.
+    return this.#rounds++ === 0 ? LISTEN_MS.min : LISTEN_ONLY_MS;
+  }
+
+  #link(dep: DepLink): Encounter {
+    return async (): Promise<void> => {
+      const { peers, emulator } = this.#hosts;
+      emulator?.endTouch();
+      if ((await peers.serve(dep)) === "no Beam") emulator?.fallBack();
+    };
+  }
+}

@@ -1,0 +1,176 @@
+import type { ReaderEvent, Status } from "../api/protocol.ts";
+import { type Cancel, sleep } from "../base/clock.ts";
+import { codeOf, messageOf } from "../base/errors.ts";
+import type { Device } from "../daemon/devices.ts";
+import { BAUD_RATES, POWER_ON_BAUD_RATE } from "../pn532/codes.ts";
+import { Pn532 } from "../pn532/pn532.ts";
+import type { ReaderContext } from "./context.ts";
+import { Discovery, type Encounter, type Hosts } from "./discovery.ts";
+import { Emulator } from "./emulation-handler.ts";
+import { Peers } from "./peer-handler.ts";
+import { runResetCommand } from "./reset-command.ts";
+import { Tags } from "./tag-handler.ts";
+
+const HIGHEST_AUTO_BAUD_RATE = 921_600;
+/** This many line errors within that many commands mean that the baud rate is too high. */
+const STEP_DOWN = { errors: 5, commands: 500 };
+/** Short, since a reader that has come back should serve the next phone. */
+const MAX_BACK_OFF_MS = 1000;
+const FAILURES_TO_FORGET_TAGS = 2;
+/** How long a link or a set-up gets to finish when the daemon stops. */
+const STOP_GRACE_MS = 700;
+
+/** Keeps one reader working: opens it, runs discovery on it, and brings it back after any fault. */
+export class Reader {
+  readonly device: Device;
+  readonly #context: ReaderContext;
+  readonly #hosts: Hosts;
+  #state: ReaderEvent;
+  #pn532: Pn532 | undefined;
+  #baudLimit = HIGHEST_AUTO_BAUD_RATE;
+  /** In a row, with no whole round of discovery between them. */
+  #failures = 0;
+  #beats = 0;
+  #discovery: Discovery | undefined;
+  readonly #logged = new Set<string>();
+
+  constructor(device: Device, context: ReaderContext) {
+    this.device = device;
+    this.#context = context;
+    const { tags, emulateTag } = context.config;
+    this.#hosts = {
+      peers: new Peers(context),
+      ...(tags && { tags: new Tags(context) }),
+      ...(emulateTag && { emulator: new Emulator(context) }),
+    };
+    this.#state = this.#event({ state: "down", reason: "starting" });
+  }
+
+  get status(): Status["readers"][number] {
+    return { ...this.#state, link: this.#hosts.peers.link };
+  }
+
+  /** A number that keeps changing for as long as this reader's loop is not stuck. */
+  get pulse(): number {
+    return this.#beats + (this.#pn532?.transport.commands ?? 0);
+  }
+
+  /** Runs until the daemon stops. It never rejects. */
+  async run(): Promise<void> {
+    const { clock, signal } = this.#context;
+    let cancelGrace: Cancel | undefined;
+    const interrupt = (): void => this.#pn532?.transport.interrupt();
+    signal.addEventListener("abort", () => {
+      cancelGrace = clock.after(this.#discovery?.listening ? 0 : STOP_GRACE_MS, interrupt);
+    });
+    while (!signal.aborted) {
+      this.#beats++;
+      try {
+        await this.#drive(await this.#prepare());
+      } catch (error) {
+        if (signal.aborted) break;
+        this.#down(error);
+        if (codeOf(error) === "line") await this.#close();
+        await sleep(clock, Math.min(MAX_BACK_OFF_MS, 25 * 2 ** (this.#failures - 1)), signal);
+      }
+    }
+    cancelGrace?.();
+    await this.#pn532?.restore().catch(() => {});
+    await this.#close();
+  }
+
+  /** The first failure gets a set-up, which resynchronises. Then come a firmware reset, reopening and the command. */
+  async #prepare(): Promise<Pn532> {
+    const failures = this.#failures;
+    if (failures >= 2 && failures % 2 === 0) await this.#pn532?.resetFirmware();
+    if (failures >= 3 && failures % 2 === 1) await this.#close();
+    // At 4, 8, 16 and so on, and then every 256th time: about ten minutes apart.
+    if (failures >= 4 && ((failures & (failures - 1)) === 0 || failures % 256 === 0)) {
+      await this.#close();
+      await runResetCommand(this.#context);
+    }
+    this.#pn532 ??= new Pn532(await this.device.open(), this.#context.clock);
+    return this.#pn532;
+  }
+
+  /** Returns when the daemon stops, or when the baud rate must be set anew. */
+  async #drive(pn532: Pn532): Promise<void> {
+    const { config, signal, counters } = this.#context;
+    const { transport } = pn532;
+    this.#discovery = undefined;
+    const { firmware, ...radios } = await pn532.setUp(config.baud === "auto" ? { upTo: this.#baudLimit } : config.baud);
+    // Set-up alone does not show that the radio works.
+    const onWorking = (): void => this.#up(firmware, transport.line.baudRate);
+    this.#discovery = new Discovery(this.#context, radios, this.#hosts, onWorking);
+    let seenErrors = transport.lineErrors;
+    let window = { errors: seenErrors, commands: transport.commands };
+    for (let steps = 1; !signal.aborted; steps++) {
+      const encounter: Encounter | undefined = await this.#discovery.step();
+      await encounter?.();
+      if (steps >= 2) this.#healthy();
+      if (transport.lineErrors === seenErrors) continue;
+
+      counters.lineErrors += transport.lineErrors - seenErrors;
+      // A missed ACK is all that shows of a chip that lost power for a moment, and its settings with it.
+      this.#discovery = new Discovery(this.#context, await pn532.configure(), this.#hosts, onWorking);
+      if (transport.commands - window.commands > STEP_DOWN.commands) {
+        window = { errors: seenErrors, commands: transport.commands };
+      }
+      seenErrors = transport.lineErrors;
+      if (seenErrors - window.errors >= STEP_DOWN.errors && this.#stepDown(transport.line.baudRate)) return;
+    }
+  }
+
+  #stepDown(baudRate: number): boolean {
+    if (this.#context.config.baud !== "auto" || baudRate <= POWER_ON_BAUD_RATE) return false;
+    this.#baudLimit = BAUD_RATES.findLast((rate) => rate < baudRate) ?? POWER_ON_BAUD_RATE;
+    this.#context.log.warn(`the line has errors at ${baudRate} baud; going down to ${this.#baudLimit}`);
+    return true;
+  }
+
+  #up(firmware: string, baudRate: number): void {
+    if (this.#state.state === "up" && this.#state.baudRate === baudRate) return;
+    this.#state = this.#event({ state: "up", firmware, baudRate });
+    const what = this.device.simulator ? `a SIMULATED ${firmware}, not hardware` : firmware;
+    this.#say("info", `reader up: ${what}, at ${baudRate} baud`);
+    this.#context.notify("reader", this.#state);
+  }
+
+  #healthy(): void {
+    this.#failures = 0;
+    this.#logged.clear();
+  }
+
+  #down(error: unknown): void {
+    const reason = messageOf(error);
+    const known = this.#state.state === "down" && this.#failures > 0;
+    this.#hosts.emulator?.endTouch();
+    // After a mere hiccup, a tag that is still there must not be delivered again.
+    if (this.#failures === FAILURES_TO_FORGET_TAGS) this.#hosts.tags?.clear();
+    if (this.#failures++ === 0) this.#context.counters.readerFaults++;
+    this.#state = known ? { ...this.#state, reason } : this.#event({ state: "down", reason });
+    this.#say("error", `reader down: ${reason}. llcpd keeps trying; "llcpd doctor" can tell what is wrong`);
+    if (!known) this.#context.notify("reader", this.#state);
+  }
+
+  /** Says each thing once in an outage, however long that lasts. */
+  #say(level: "info" | "error", text: string): void {
+    this.#context.log[this.#logged.has(text) || this.#logged.size > 16 ? "debug" : level](text);
+    if (this.#logged.size <= 16) this.#logged.add(text);
+  }
+
+  #event(change: Omit<ReaderEvent, "time" | "reader" | "simulated">): ReaderEvent {
+    return {
+      time: new Date().toISOString(),
+      reader: this.device.name,
+      simulated: Boolean(this.device.simulator),
+      ...change,
+    };
+  }
+
+  async #close(): Promise<void> {
+    const pn532 = this.#pn532;
+    this.#pn532 = undefined;
+    await pn532?.transport.line.close();
+  }
+}

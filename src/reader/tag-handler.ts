@@ -1,0 +1,169 @@
+import type { TagEvent, TagInfo } from "../api/protocol.ts";
+import { DecodeError, messageOf, tryDecode } from "../base/errors.ts";
+import { SelRes } from "../base/radio.ts";
+import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
+import { splitMessage } from "../ndef/framing.ts";
+import type { Attempt } from "../outbox/outbox.ts";
+import type { Transfer, Transferred } from "../outbox/transfers.ts";
+import { TagError } from "../tags/area.ts";
+import { hasRandomId, idOf, Tag, type TagContent } from "../tags/tag.ts";
+import type { ReaderContext } from "./context.ts";
+
+/** A tag at the edge of the field misses a poll now and then. After this many in a row, it has gone. */
+const MISSES_TO_LEAVE = 3;
+/** Only a flood of made-up IDs gets here. */
+const MAX_PRESENT = 16;
+
+type Finding = Pick<TagEvent, "content" | "capacity" | "writable" | "error">;
+
+/** One stay of a tag on the reader. */
+interface Presence {
+  readonly target: TagTarget;
+  readonly serialNumber: string;
+  readonly info: TagInfo;
+  misses: number;
+  /** Undefined until it has been looked at. A phone in card mode is never announced. */
+  finding?: Finding | "phone";
+  /** A stay gets one write, or a queue of pushes for many tags would all land on the first. */
+  written?: boolean;
+}
+
+const suitsTags = ({ kind, target, service }: Transfer): boolean =>
+  kind === "push" && target !== "peer" && service === undefined;
+
+/** Keeps track of the tags on one reader: announces each once, delivers what it holds, and writes what is queued. */
+export class Tags {
+  readonly #context: ReaderContext;
+  readonly #present = new Map<string, Presence>();
+
+  constructor(context: ReaderContext) {
+    this.#context = context;
+  }
+
+  /** A poll of `technology` found this target, or none. */
+  async polled(technology: TagTarget["technology"], target: TagTarget | undefined, radio: TagRadio): Promise<void> {
+    const key = target && (hasRandomId(target) ? "random" : technology + idOf(target).toString("hex"));
+    for (const [other, presence] of this.#present) {
+      if (presence.target.technology !== technology) continue;
+      presence.misses = other === key ? 0 : presence.misses + 1;
+      if (presence.misses >= MISSES_TO_LEAVE) this.#remove(other);
+    }
+    if (!target || !key || (this.#present.size >= MAX_PRESENT && !this.#present.has(key))) return;
+    const tag = new Tag(radio, target);
+    const presence = this.#present.get(key) ?? presenceOf(target, tag);
+    this.#present.set(key, presence);
+    if (!presence.finding) await this.#arrive(presence, tag);
+    if (presence.finding !== "phone" && presence.finding) await this.#write(presence, tag, this.#takePush(presence));
+  }
+
+  /** The reader is down, so nobody knows what is on it. */
+  clear(): void {
+    for (const key of this.#present.keys()) this.#remove(key);
+  }
+
+  #takePush(presence: Presence): Attempt<Transfer, Transferred> | undefined {
+    return presence.written ? undefined : this.#context.outbox.take(presence, suitsTags);
+  }
+
+  async #arrive(presence: Presence, tag: Tag): Promise<void> {
+    const { config, clock, outbox, name: reader, inbox, log } = this.#context;
+    const { target, serialNumber, info } = presence;
+    const mayBePhone = hasRandomId(target) || (target.technology === "A" && (target.selRes & SelRes.nfcDep) !== 0);
+    const startedAt = clock.now();
+    const content = await tag.read(config.maxMessageBytes).catch(keepTagError);
+    if (mayBePhone && (!content || content instanceof TagError)) {
+      // One that was only lost is looked at again, if it is still there.
+      if (content?.code !== "TAG_LOST") presence.finding = "phone";
+      return;
+    }
+    // At the edge of the field a first read can fail. It is announced once it is read, or when it has gone.
+    if (content instanceof TagError && content.code === "TAG_LOST") return;
+    const ignored = outbox.peek(suitsTags)?.ignoreRead === true;
+    const finding = findingOf(content);
+    this.#announce(presence, ignored ? { ...finding, content: "ignored" } : finding);
+    if (ignored || finding.content !== "message" || !content || content instanceof TagError) return;
+    const details = { ...info, readMs: Math.round(clock.now() - startedAt), attempts: tag.attempts };
+    await inbox
+      .deliver(content.ndef, { visit: { reader, startedAt }, via: "tag", serialNumber, tag: details })
+      .catch((error: unknown) => {
+        log.error(`tag ${serialNumber}: ${messageOf(error)}`);
+      });
+  }
+
+  async #write(presence: Presence, tag: Tag, attempt: Attempt<Transfer, Transferred> | undefined): Promise<void> {
+    if (!attempt) return;
+    const { name: reader, log } = this.#context;
+    const { ndef, overwrite = true, onProgress } = attempt.request;
+    presence.written = true;
+    try {
+      onProgress({ bytes: 0, total: ndef.length });
+      await tag.write(ndef, overwrite);
+      onProgress({ bytes: ndef.length, total: ndef.length });
+      attempt.succeed({ via: "tag", reader, serialNumber: presence.serialNumber });
+    } catch (error) {
+      attempt.fail(error instanceof TagError ? error : new TagError("IO_ERROR", "the reader failed during the write"));
+      if (!(error instanceof TagError)) throw error;
+      log.warn(`tag ${presence.serialNumber} was not written: ${error.message}`);
+    }
+  }
+
+  #announce(presence: Presence, finding: Finding): void {
+    const { technology } = presence.info;
+    presence.finding = finding;
+    this.#context.counters.tags++;
+    this.#context.log.info(
+      `tag ${presence.serialNumber} (${technology}): ${finding.error?.message ?? CONTENT_WORDS[finding.content]}`,
+    );
+    this.#notify("arrived", presence, finding);
+  }
+
+  #remove(key: string): void {
+    const presence = this.#present.get(key);
+    this.#present.delete(key);
+    if (!presence || presence.finding === "phone" || (!presence.finding && key === "random")) return;
+    if (!presence.finding) {
+      this.#announce(presence, findingOf(new TagError("TAG_LOST", "it was taken away before it could be read")));
+    }
+    this.#notify("removed", presence, presence.finding as Finding);
+  }
+
+  #notify(state: TagEvent["state"], { serialNumber, info }: Presence, finding: Finding): void {
+    const { name: reader, notify } = this.#context;
+    notify("tag", { time: new Date().toISOString(), state, reader, serialNumber, ...info, ...finding });
+  }
+}
+
+const CONTENT_WORDS = {
+  message: "it holds a message",
+  empty: "it is empty",
+  none: "it has no NDEF",
+  unreadable: "it cannot be read",
+  ignored: "a push is waiting for it",
+};
+
+function presenceOf(target: TagTarget, { technology }: Tag): Presence {
+  const serialNumber = idOf(target).toString("hex").replace(/..\B/g, "$&:");
+  const typeA = target.technology === "A" && {
+    atqa: target.sensRes.toString("hex"),
+    sak: Buffer.of(target.selRes).toString("hex"),
+  };
+  return { target, serialNumber, info: { technology, ...typeA }, misses: 0 };
+}
+
+function findingOf(content: TagContent | TagError | undefined): Finding {
+  const unreadable = ({ code, message }: TagError | DecodeError): Finding => ({
+    content: "unreadable",
+    error: { code, message },
+  });
+  if (!content) return { content: "none" };
+  if (content instanceof TagError) return unreadable(content);
+  const { ndef, capacity, writable } = content;
+  if (ndef.length === 0) return { content: "empty", capacity, writable };
+  const framing = tryDecode(() => splitMessage(ndef));
+  return { ...(framing instanceof DecodeError ? unreadable(framing) : { content: "message" }), capacity, writable };
+}
+
+function keepTagError(error: unknown): TagError {
+  if (error instanceof TagError) return error;
+  throw error;
+}

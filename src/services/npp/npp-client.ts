@@ -1,0 +1,23 @@
+import { codeOf } from "../../base/errors.ts";
+import type { Connection } from "../../llcp/connection.ts";
+import type { Progress } from "../../llcp/sender.ts";
+import type { ServiceContext } from "../service.ts";
+import { encodePush, OVERHEAD } from "./npp-message.ts";
+
+/** Android throws away what its NPP server has not yet read when DISC comes. */
+const PAUSE_BEFORE_DISC_MS = 50;
+
+/** Pushes an NDEF message. The caller then closes the connection, which is what makes Android deliver it. */
+export async function nppPush(
+  connection: Connection,
+  context: Pick<ServiceContext, "sleep">,
+  ndef: Uint8Array,
+  onProgress?: Progress,
+): Promise<void> {
+  await connection.send(encodePush(ndef), (sent) => onProgress?.(sent - OVERHEAD));
+  await connection.flush().catch((error: unknown) => {
+    // neard closes as soon as it has read the message, and may not acknowledge first.
+    if (codeOf(error) !== "DISCONNECTED") throw error;
+  });
+  await context.sleep(PAUSE_BEFORE_DISC_MS);
+}

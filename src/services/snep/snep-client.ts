@@ -1,0 +1,70 @@
+import { bytes, u32 } from "../../base/bytes.ts";
+import type { Connection } from "../../llcp/connection.ts";
+import type { Progress } from "../../llcp/sender.ts";
+import {
+  DEFAULT_MAX_LENGTH,
+  decodeFirstFragment,
+  encodeMessage,
+  errorOfResponse,
+  type FirstFragment,
+  HEADER_LENGTH,
+  RequestCode,
+  ResponseCode,
+  receiveInformation,
+  receiveMore,
+  SnepError,
+} from "./snep-message.ts";
+
+const RESPONSE_TIMEOUT_MS = 10_000;
+
+/** Puts an NDEF message. Resolves on Success; any other response is a SnepError. Progress counts NDEF bytes. */
+export async function snepPut(connection: Connection, ndef: Uint8Array, onProgress?: Progress): Promise<void> {
+  await request(connection, encodeMessage(RequestCode.PUT, ndef), (sent) => onProgress?.(sent - HEADER_LENGTH));
+}
+
+export interface SnepGetOptions {
+  /** The longest response that we take. The default is 1 MiB. */
+  readonly maxLength?: number;
+  readonly onProgress?: (bytesReceived: number, total: number) => void;
+}
+
+/** Gets the NDEF message that `ndef` designates. */
+export async function snepGet(
+  connection: Connection,
+  ndef: Uint8Array,
+  { maxLength = DEFAULT_MAX_LENGTH, onProgress }: SnepGetOptions = {},
+): Promise<Buffer> {
+  const first = await request(connection, encodeMessage(RequestCode.GET, bytes(u32(maxLength), ndef)));
+  if (first.length <= maxLength) {
+    const options = { timeoutMs: RESPONSE_TIMEOUT_MS, onProgress };
+    return receiveInformation(connection, first, RequestCode.CONTINUE, options).catch(blameResponse);
+  }
+  if (first.length > first.information.length) await connection.send(encodeMessage(RequestCode.REJECT));
+  throw new SnepError("EXCESS_DATA", `the response has ${first.length} bytes, and we take ${maxLength}`);
+}
+
+async function request(connection: Connection, message: Buffer, onProgress?: Progress): Promise<FirstFragment> {
+  // Android 4 reads a request in pieces of our MIU, so the first fragment stays within both.
+  const size = Math.min(connection.sendMiu, connection.receiveMiu);
+  await connection.send(message.subarray(0, size), onProgress);
+  let response = await nextResponse(connection);
+  if (message.length > size) {
+    if (response.code === ResponseCode.SUCCESS) throw new SnepError("BAD_RESPONSE", "Success came for half a request");
+    if (response.code !== ResponseCode.CONTINUE) throw errorOfResponse(response.code);
+    await connection.send(message.subarray(size), (sent) => onProgress?.(size + sent));
+    response = await nextResponse(connection);
+  }
+  // Android 4 can send a needless Continue before its answer.
+  if (response.code === ResponseCode.CONTINUE) response = await nextResponse(connection);
+  if (response.code !== ResponseCode.SUCCESS) throw errorOfResponse(response.code);
+  return response;
+}
+
+function nextResponse(connection: Connection): Promise<FirstFragment> {
+  return receiveMore(connection, RESPONSE_TIMEOUT_MS).then(decodeFirstFragment).catch(blameResponse);
+}
+
+function blameResponse(error: unknown): never {
+  const malformed = error instanceof SnepError && error.code === "BAD_REQUEST";
+  throw malformed ? new SnepError("BAD_RESPONSE", error.message) : error;
+}

@@ -1,0 +1,126 @@
+import { codeOf, DecodeError, messageOf } from "../../base/errors.ts";
+import type { Connection } from "../../llcp/connection.ts";
+import { splitMessage } from "../../ndef/framing.ts";
+import type { ConnectionOptions, Service, ServiceContext } from "../service.ts";
+import {
+  DEFAULT_MAX_LENGTH,
+  decodeFirstFragment,
+  encodeMessage,
+  FailureCode,
+  HEADER_LENGTH,
+  RequestCode,
+  ResponseCode,
+  receiveInformation,
+  receiveMore,
+  SNEP_NAME,
+  SNEP_SAP,
+  SnepError,
+} from "./snep-message.ts";
+
+export interface SnepRequest {
+  /** Its framing has been checked. */
+  readonly ndef: Buffer;
+  readonly connection: Connection;
+  readonly context: ServiceContext;
+}
+
+/**
+ * A handler answers with a response code by throwing a SnepError. If it throws anything else, the connection is
+ * closed with no response, because Android takes every response for success. A missing one means Not Implemented.
+ */
+export interface SnepServerOptions extends ConnectionOptions {
+  readonly name: string;
+  readonly sap?: number;
+  /** The longest request, in bytes. The default is 1 MiB. */
+  readonly maxLength?: number;
+  /** Success is sent when this returns, or earlier if it calls `confirm`. */
+  put?(request: SnepRequest & { confirm(): Promise<void> }): void | Promise<void>;
+  /** Returns the NDEF message that was asked for. Undefined means Not Found. */
+  get?(request: SnepRequest): Uint8Array | undefined | Promise<Uint8Array | undefined>;
+}
+
+export function snepServer(options: SnepServerOptions): Service {
+  const { name, sap, window, maxLength = DEFAULT_MAX_LENGTH } = options;
+  // Only a fragmented request may be rejected, so no single unit may exceed the limit.
+  const miu = options.miu ?? Math.max(128, Math.min(2005, maxLength + HEADER_LENGTH));
+  return {
+    name,
+    sap,
+    miu,
+    window,
+    // No idle limit: a phone connects, then waits for its user to touch the screen.
+    async onConnection(connection: Connection, context: ServiceContext): Promise<void> {
+      for await (const first of connection) {
+        try {
+          await serve(first, connection, context, { ...options, maxLength });
+        } catch (error) {
+          const code = failureCodeOf(error);
+          if (code === undefined) {
+            if (codeOf(error) === "LINK_LOST") context.log.warn("the link ended in the middle of a request");
+            throw error;
+          }
+          context.log.warn(`refused a request: ${messageOf(error)}`);
+          await connection.send(encodeMessage(code));
+        }
+      }
+    },
+  };
+}
+
+/** The NFC Forum default server: an inbox that takes Put and nothing else. */
+export function defaultSnepServer(maxLength: number): Service {
+  return snepServer({
+    name: SNEP_NAME,
+    sap: SNEP_SAP,
+    maxLength,
+    put: ({ ndef, context, confirm }) => context.deliver(ndef, { via: "snep", confirm }),
+  });
+}
+
+function failureCodeOf(error: unknown): number | undefined {
+  if (error instanceof DecodeError) return FailureCode.BAD_REQUEST;
+  return error instanceof SnepError && error.code !== "BAD_RESPONSE" ? FailureCode[error.code] : undefined;
+}
+
+async function serve(
+  data: Buffer,
+  connection: Connection,
+  context: ServiceContext,
+  { put, get, maxLength }: SnepServerOptions & { maxLength: number },
+): Promise<void> {
+  const first = decodeFirstFragment(data);
+  if (first.length > Math.max(maxLength, first.information.length)) {
+    throw new SnepError("REJECT", `${first.length} bytes are over the limit of ${maxLength}`);
+  }
+  const information = await receiveInformation(connection, first, ResponseCode.CONTINUE);
+  const request = (ndef: Buffer): SnepRequest => {
+    splitMessage(ndef);
+    return { ndef, connection, context };
+  };
+  if (first.code === RequestCode.PUT && put) {
+    let confirmed: Promise<void> | undefined;
+    const confirm = (): Promise<void> => {
+      confirmed ??= connection.send(encodeMessage(ResponseCode.SUCCESS));
+      return confirmed;
+    };
+    await put({ ...request(information), confirm });
+    // The phone may be gone by now, and its message has been taken all the same.
+    void confirm();
+  } else if (first.code === RequestCode.GET && get) {
+    if (information.length < 4) throw new SnepError("BAD_REQUEST", "Get has no acceptable length");
+    const found = await get(request(information.subarray(4)));
+    if (!found) throw new SnepError("NOT_FOUND", "nothing matches the Get");
+    if (found.length > information.readUInt32BE()) throw new SnepError("EXCESS_DATA", "the client takes less");
+    await sendResponse(connection, encodeMessage(ResponseCode.SUCCESS, found));
+  } else if (first.code === RequestCode.CONTINUE || first.code === RequestCode.REJECT) {
+    throw new SnepError("BAD_REQUEST", "no response is under way");
+  } else throw new SnepError("NOT_IMPLEMENTED", `request code ${first.code} is not served here`);
+}
+
+async function sendResponse(connection: Connection, response: Buffer): Promise<void> {
+  await connection.send(response.subarray(0, connection.sendMiu));
+  if (response.length <= connection.sendMiu) return;
+  const { code } = decodeFirstFragment(await receiveMore(connection));
+  if (code === RequestCode.CONTINUE) await connection.send(response.subarray(connection.sendMiu));
+  else if (code !== RequestCode.REJECT) throw new SnepError("BAD_REQUEST", "Continue or Reject was due");
+}

@@ -1,0 +1,100 @@
+/** What the firmware does by itself for tags: activating ISO-DEP, and InDataExchange. */
+import { bytes, hex } from "../../base/bytes.ts";
+import { Command, Status, timeoutOfCode } from "../../pn532/codes.ts";
+import { Classic } from "../../tags/classic.ts";
+import { Type2 } from "../../tags/type2.ts";
+import { frameSizeOf, Pcd, RATS } from "../iso-dep.ts";
+import { MIFARE_ACK } from "../tag-models/mifare.ts";
+import { type ChipState, check, type Handler } from "./state.ts";
+
+const ACTIVATION_WAIT_MS = 5;
+/** The chip's own frames are of 64 bytes. */
+const FSDI = 5;
+/** The length of each MIFARE command that the firmware knows. */
+const MIFARE_LENGTHS: Readonly<Record<number, number>> = {
+  [Classic.AUTHENTICATE_A]: 12,
+  [Classic.AUTHENTICATE_B]: 12,
+  [Classic.READ]: 2,
+  [Classic.WRITE]: 18,
+  [Type2.WRITE]: 6,
+};
+
+/** Sends a raw frame and gives the status byte, with the answer if there is one. */
+export async function communicate(
+  { ciu }: ChipState,
+  data: Buffer,
+  timeoutMs: number,
+  signal: AbortSignal,
+): Promise<Buffer> {
+  const { antenna } = ciu;
+  if (data.length > 0) await ciu.transmit(data);
+  const frame = await antenna.receive(antenna.air.clock.now() + timeoutMs + antenna.air.slackMs, signal);
+  if (!frame) return bytes(Status.timeout);
+  const answer = ciu.unpack(frame);
+  return answer ? bytes(Status.ok, answer) : bytes(Status.crc);
+}
+
+async function answerTo(
+  chip: ChipState,
+  data: Buffer,
+  timeoutMs: number,
+  signal: AbortSignal,
+): Promise<Buffer | undefined> {
+  const reply = await communicate(chip, data, timeoutMs, signal);
+  return reply[0] === Status.ok && reply.length > 1 ? reply.subarray(1) : undefined;
+}
+
+function beginIsoDep(chip: ChipState, fsci: number, fwi: number): void {
+  let running = new AbortController().signal;
+  const pcd = new Pcd(
+    (block, factor) => answerTo(chip, block, factor * 0.302 * 2 ** fwi + 25, running),
+    Math.min(frameSizeOf(fsci), frameSizeOf(FSDI)),
+  );
+  chip.exchangeApdu = (apdu: Buffer, signal: AbortSignal): Promise<Buffer | undefined> => {
+    running = signal;
+    return pcd.exchange(apdu);
+  };
+}
+
+/** Resolves to the ATS. */
+export async function activateTypeA(chip: ChipState, signal: AbortSignal): Promise<Buffer | undefined> {
+  const ats = await answerTo(chip, bytes(RATS, FSDI << 4), ACTIVATION_WAIT_MS, signal);
+  const [, t0 = 2] = ats ?? [];
+  const tb = t0 & 0x20 ? ats?.[t0 & 0x10 ? 3 : 2] : undefined;
+  if (ats) beginIsoDep(chip, t0, (tb ?? 0x40) >> 4);
+  return ats;
+}
+
+/** Resolves to the target's record: ATQB, and the answer to ATTRIB with its length. */
+export async function pollTypeB(chip: ChipState, afi: number, signal: AbortSignal): Promise<Buffer | undefined> {
+  chip.ciu.antenna.field = true;
+  const atqb = await answerTo(chip, bytes(0x05, afi, 0x00), ACTIVATION_WAIT_MS - 0.7, signal);
+  if (atqb?.length !== 12 || atqb[0] !== 0x50) return undefined;
+  const attrib = await answerTo(
+    chip,
+    bytes(0x1d, atqb.subarray(1, 5), 0x00, FSDI, hex("01 00")),
+    ACTIVATION_WAIT_MS,
+    signal,
+  );
+  if (attrib) beginIsoDep(chip, atqb.readUInt8(10) >> 4, atqb.readUInt8(11) >> 4);
+  return attrib && bytes(atqb, attrib.length, attrib);
+}
+
+export const readerCommands: Readonly<Record<number, Handler>> = {
+  [Command.InDataExchange]: async (chip, input, signal) => {
+    const [target, data] = [input.u8("Tg"), input.rest()];
+    check(input, "DataOut", data.length <= 262);
+    if (target !== 1 || chip.ciu.antenna.role !== "initiator" || !chip.peer) return bytes(Status.wrongContext);
+    if (chip.exchangeApdu) {
+      const response = await chip.exchangeApdu(data, signal);
+      return response ? bytes(Status.ok, response.subarray(0, 258)) : bytes(Status.timeout);
+    }
+    const [command = 0] = data;
+    if (chip.peer.framing === "A") check(input, "MIFARE command", data.length === MIFARE_LENGTHS[command]);
+    const reply = await communicate(chip, data, timeoutOfCode(chip.timeoutCode), signal);
+    if (chip.peer.framing !== "A") return reply;
+    if (reply.equals(bytes(Status.ok, MIFARE_ACK))) return bytes(Status.ok);
+    if (command === Classic.AUTHENTICATE_A || command === Classic.AUTHENTICATE_B) return bytes(Status.authentication);
+    return reply.length === 2 ? bytes(Status.badFrame) : reply;
+  },
+};

@@ -1,0 +1,109 @@
+/** The chip's commands as target. */
+import { type ByteReader, bytes, hex, startsWith } from "../../base/bytes.ts";
+import { BIT_RATES, START_BYTE, toTransportFrame } from "../../base/radio.ts";
+import { Bits, Command, Flag, ListenMode, Register, Status } from "../../pn532/codes.ts";
+import type { AirFrame } from "../air.ts";
+import { PollResponder } from "../anticollision.ts";
+import { RATS } from "../iso-dep.ts";
+import { answerRats } from "./card-commands.ts";
+import { FRAMINGS } from "./ciu.ts";
+import { type ChipState, check, checkEnd, type Handler } from "./state.ts";
+
+interface Setup {
+  readonly mode: number;
+  readonly responder: PollResponder;
+  readonly nfcid2: Buffer;
+  readonly nfcid3: Buffer;
+  readonly generalBytes: Buffer;
+}
+
+function readSetup(chip: ChipState, input: ByteReader): Setup {
+  const mode = input.u8("Mode");
+  const cardAllowed = !(mode & ListenMode.depOnly) && (chip.flags & Flag.cardEmulation) !== 0;
+  check(input, "Mode", mode < 8 && (!(mode & ListenMode.cardOnly) || cardAllowed));
+  const a = {
+    sensRes: input.take(2, "SENS_RES"),
+    nfcid1: bytes(0x08, input.take(3, "NFCID1t")),
+    selRes: input.u8("SEL_RES"),
+  };
+  const f = { nfcid2: input.take(8, "NFCID2t"), pad: input.take(8, "PAD"), systemCode: input.take(2, "system code") };
+  const [nfcid3, generalBytes, historicalBytes] = [input.take(10, "NFCID3t"), input.counted("Gt"), input.counted("Tk")];
+  check(input, "Gt or Tk", generalBytes.length <= 47 && historicalBytes.length <= 48);
+  checkEnd(input);
+  return { mode, responder: new PollResponder(a, f), nfcid2: f.nfcid2, nfcid3, generalBytes };
+}
+
+/** Gives the frame from LEN on, if it is an ATR_REQ for us. */
+function atrRequestIn({ rate, framing, data }: AirFrame, { nfcid2 }: Setup): Buffer | undefined {
+  if (rate === 106 && data[0] !== START_BYTE) return undefined;
+  const frame = rate === 106 ? data.subarray(1) : data;
+  // After a FeliCa poll, NFCID3i must start with our NFCID2.
+  const start = bytes(frame.length, hex("D4 00"), nfcid2.subarray(0, framing === "F" ? 8 : 0));
+  return frame.length >= 17 && startsWith(frame, start) ? frame : undefined;
+}
+
+async function activated(chip: ChipState, frame: AirFrame, setup: Setup): Promise<Buffer | undefined> {
+  const { ciu } = chip;
+  const atr = setup.mode & ListenMode.cardOnly ? undefined : atrRequestIn(frame, setup);
+  // With Detect Sync set, the receiver waits for a start byte that no other type A frame has.
+  const unheard = frame.rate === 106 && ciu.has(Register.Mode, Bits.detectSync);
+  if (!atr && (setup.mode & ListenMode.depOnly || unheard || frame.framing === "B")) return undefined;
+  chip.peer = frame;
+  chip.uart.wake();
+  ciu.tune(frame);
+  const mode = (BIT_RATES.indexOf(frame.rate) << 4) | FRAMINGS.indexOf(frame.framing);
+  const isRats = frame.framing === "A" && frame.data[0] === RATS && chip.flags & Flag.cardEmulation;
+  if (isRats) await answerRats(chip, frame.data);
+  if (!atr) return bytes(mode | (isRats ? Bits.activatedAsCard : 0), frame.data);
+  if (chip.flags & Flag.automaticAtrRes) {
+    const pp = setup.generalBytes.length > 0 ? 0x03 : 0x01;
+    const response = bytes(0xd5, 0x01, setup.nfcid3, atr.readUInt8(13), 0, 0, 0x09, pp, setup.generalBytes);
+    await ciu.antenna.send(frame, toTransportFrame(response, frame.rate === 106));
+  }
+  const stripped = ciu.has(Register.Mode, Bits.detectSync) || setup.mode & ListenMode.depOnly;
+  return bytes(mode | Bits.activatedForDep, stripped ? atr : frame.data);
+}
+
+/** The status that ends a target command at once, if there is one. */
+function obstacle({ peer, ciu: { antenna } }: ChipState): number | undefined {
+  if (antenna.role !== "target" || !peer) return Status.wrongState;
+  return peer.framing !== "active" && antenna.fieldLost ? Status.released : undefined;
+}
+
+export const targetCommands: Readonly<Record<number, Handler>> = {
+  [Command.TgInitAsTarget]: async (chip, input, signal) => {
+    const setup = readSetup(chip, input);
+    const { antenna } = chip.ciu;
+    const typeAOnly = chip.ciu.has(Register.Mode, Bits.modeDetectorOff);
+    chip.forgetPeer();
+    // Its own field would drown the initiator's.
+    antenna.begin("target", ({ framing }) => {
+      if (antenna.field || (typeAOnly && framing !== "A")) return false;
+      return framing !== "active" || !(setup.mode & ListenMode.passiveOnly);
+    });
+    chip.uart.sleep(() => !antenna.air.fieldAt(antenna));
+    for (;;) {
+      const frame = await setup.responder.next(antenna, Infinity, signal);
+      const reply = frame && (await activated(chip, frame, setup));
+      if (reply) return reply;
+      setup.responder.reset();
+    }
+  },
+
+  [Command.TgGetInitiatorCommand]: async (chip, input, signal) => {
+    checkEnd(input);
+    if (obstacle(chip) === Status.wrongState) return bytes(Status.wrongState);
+    // In active mode the field is off between frames, so nothing tells that the initiator has gone.
+    const frame = await chip.ciu.antenna.receive(Infinity, signal, chip.peer?.framing !== "active");
+    if (!frame) return bytes(Status.released);
+    const data = chip.ciu.unpack(frame);
+    return data ? bytes(Status.ok, data) : bytes(Status.crc);
+  },
+
+  [Command.TgResponseToInitiator]: async (chip, input) => {
+    check(input, "TgResponse", input.remaining <= 262);
+    const status = obstacle(chip);
+    if (status === undefined) await chip.ciu.transmit(input.rest());
+    return bytes(status ?? Status.ok);
+  },
+};

@@ -1,0 +1,133 @@
+/** Type 3 and Type 4 Tags. They answer with the code of our own emulation, which nfcpy checks for both. */
+import { bytes, hex, startsWith } from "../../base/bytes.ts";
+import { toTransportFrame } from "../../base/radio.ts";
+import type { NdefFile } from "../../tags/emulation/file.ts";
+import { PMM, Type3Card } from "../../tags/emulation/type3-card.ts";
+import { Type4Card } from "../../tags/emulation/type4-card.ts";
+import { NDEF_SYSTEM_CODE } from "../../tags/type3.ts";
+import type { AirFrame } from "../air.ts";
+import type { IdentityA, IdentityF } from "../anticollision.ts";
+import { frameSizeOf, Picc, RATS } from "../iso-dep.ts";
+import type { SimulatedTag } from "./simulated-tag.ts";
+
+type Answer = ReturnType<SimulatedTag["respond"]>;
+
+export interface CardOptions {
+  readonly capacity?: number;
+  readonly writable?: boolean;
+}
+
+class StoredFile implements NdefFile {
+  readonly capacity: number;
+  readonly writable: boolean;
+  readonly #data: Buffer;
+  #length: number;
+
+  constructor(ndef: Buffer, { capacity = 4096, writable = true }: CardOptions) {
+    if (ndef.length > capacity) throw new RangeError(`the message does not fit the tag's ${capacity} bytes`);
+    this.capacity = capacity;
+    this.writable = writable;
+    this.#data = Buffer.alloc(capacity);
+    this.#length = ndef.copy(this.#data);
+  }
+
+  get ndef(): Buffer {
+    return this.read(0, this.#length);
+  }
+
+  readLength(): number {
+    return this.#length;
+  }
+
+  read(offset: number, length: number): Buffer {
+    return Buffer.from(this.#data.subarray(offset, offset + length));
+  }
+
+  writeLength(length: number): void {
+    this.#length = length;
+  }
+
+  write(offset: number, data: Buffer): void {
+    data.copy(this.#data, offset);
+  }
+}
+
+export class Type3Tag implements SimulatedTag {
+  readonly identityF: IdentityF = { nfcid2: hex("02 FE 11 22 33 44 55 66"), pad: PMM, systemCode: NDEF_SYSTEM_CODE };
+  readonly #file: StoredFile;
+  readonly #card: Type3Card;
+
+  constructor(ndef: Buffer, options: CardOptions = {}) {
+    this.#file = new StoredFile(ndef, options);
+    this.#card = new Type3Card(this.#file, this.identityF.nfcid2);
+  }
+
+  get ndef(): Buffer {
+    return this.#file.ndef;
+  }
+
+  powerUp(): void {}
+
+  respond({ data, framing }: AirFrame): Answer {
+    const response = framing === "F" && data[0] === data.length ? this.#card.respond(data.subarray(1)) : undefined;
+    return { answer: response && toTransportFrame(response, false) };
+  }
+}
+
+/** Frames of 64 bytes, and 77 ms to answer. */
+const ATS = hex("05 75 77 80 02");
+const PUPI = hex("5A 6B 7C 8D");
+const ATQB = bytes(0x50, PUPI, hex("00000000 00 51 81"));
+const NOT_FOUND = hex("6A 82");
+
+export class Type4Tag implements SimulatedTag {
+  identityA: IdentityA | undefined;
+  readonly #file: StoredFile | undefined;
+  readonly #newId: (() => Buffer) | undefined;
+  #session: { picc: Picc; card: Type4Card | undefined } | undefined;
+
+  /** With no message, it has no NDEF application. With `newId` it has another ID each time, as a phone does. */
+  constructor(
+    ndef: Buffer | undefined,
+    options: CardOptions & { readonly typeB?: boolean; readonly newId?: () => Buffer } = {},
+  ) {
+    if (!options.typeB) {
+      this.identityA = {
+        sensRes: hex("44 03"),
+        nfcid1: options.newId?.() ?? hex("04 11 22 33 44 55 66"),
+        selRes: 0x20,
+      };
+    }
+    this.#file = ndef && new StoredFile(ndef, options);
+    this.#newId = options.newId;
+  }
+
+  get ndef(): Buffer {
+    return this.#file?.ndef ?? bytes();
+  }
+
+  powerUp(): void {
+    this.#session = undefined;
+    this.#newId?.().copy(this.identityA?.nfcid1 ?? bytes());
+  }
+
+  respond({ data, framing }: AirFrame): Answer {
+    if (framing !== (this.identityA ? "A" : "B")) return {};
+    if (!this.#session) return this.#activate(data);
+    const { picc, card } = this.#session;
+    const { reply, apdu, deselected } = picc.receive(data);
+    if (deselected) this.#session = undefined;
+    return { answer: apdu ? picc.respond(card?.respond(apdu) ?? NOT_FOUND) : reply, idle: deselected };
+  }
+
+  #activate(data: Buffer): Answer {
+    if (!this.identityA && data[0] === 0x05) return { answer: ATQB };
+    const isActivation = this.identityA
+      ? data[0] === RATS && data.length === 2
+      : startsWith(data, bytes(0x1d, PUPI)) && data.length >= 9;
+    if (!isActivation) return { idle: true };
+    const frameSize = frameSizeOf(this.identityA ? data.readUInt8(1) >> 4 : data.readUInt8(6));
+    this.#session = { picc: new Picc(frameSize), card: this.#file && new Type4Card(this.#file) };
+    return { answer: this.identityA ? ATS : bytes(0x00) };
+  }
+}

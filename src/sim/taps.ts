@@ -1,0 +1,128 @@
+import { checkParams, messageBytes, ParamsError, tapParams } from "../api/params.ts";
+import type { Received, TagEvent, TapResult } from "../api/protocol.ts";
+import { sleep } from "../base/clock.ts";
+import { LlcpdError, messageOf } from "../base/errors.ts";
+import type { Device } from "../daemon/devices.ts";
+import { decodeMessage } from "../ndef/decoder.ts";
+import { RESELECT_MS } from "../reader/emulation-handler.ts";
+import type { Simulator } from "./simulator.ts";
+import type { SimulatedTag } from "./tag-models/simulated-tag.ts";
+
+/** A message may be too large for the reader, which is then the reader's to say. */
+const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
+/** For finding the reader, and then for each byte at the pace of the slowest phone. */
+const LIMIT = { baseMs: 10_000, perByteMs: 1 };
+/** How long a tag stays once the field has gone quiet over it, so that a subscriber can answer with a write. */
+const TAG_STAYS_MS = 1200;
+const STEP_MS = 20;
+
+export function received(via: string, ndef: Buffer): Received {
+  return { via, ndef: ndef.toString("base64"), records: decodeMessage(ndef) };
+}
+
+function named<T>(field: string, name: string, choices: Readonly<Record<string, T>>): T {
+  const choice = Object.entries(choices).find(([key]) => key === name)?.[1];
+  if (choice === undefined) throw new ParamsError([field], `must be one of ${Object.keys(choices).join(", ")}`);
+  return choice;
+}
+
+/** Holds simulated phones and tags to the simulated readers, one at a time. */
+export class Taps {
+  readonly #devices: readonly Device[];
+  readonly #last = new Map<Device, Promise<unknown>>();
+  readonly #tagStates = new Map<string, TagEvent["state"]>();
+
+  constructor(devices: readonly Device[]) {
+    this.#devices = devices;
+  }
+
+  noteTag({ reader, state }: TagEvent): void {
+    this.#tagStates.set(reader, state);
+  }
+
+  async tap(params: unknown, signal: AbortSignal): Promise<TapResult> {
+    const { message, phone, tag, reader } = checkParams(tapParams, params);
+    const device = this.#devices.find(({ name, simulator }) => simulator && (reader ?? name) === name);
+    const simulator = device?.simulator;
+    if (!simulator) throw new LlcpdError("NOT_SIMULATED", "tap needs a simulated reader: run llcpd with --device sim");
+    if (phone !== undefined && tag !== undefined) throw new ParamsError(["tag"], "give a phone or a tag, not both");
+    const send = message === undefined ? undefined : messageBytes(message, MAX_MESSAGE_BYTES);
+    const { PHONES, TAGS } = await import("./index.ts");
+    const profile = named("phone", phone ?? "android-7", PHONES);
+    const made = tag === undefined ? undefined : makeTag(named("tag", tag, TAGS), send);
+    const turn = this.#last.get(device) ?? Promise.resolve();
+    const tapped = turn.then(() =>
+      made ? this.#tapTag(device.name, simulator, made, signal) : tapPhone(simulator, profile, send, signal),
+    );
+    this.#last.set(
+      device,
+      tapped.catch(() => {}),
+    );
+    return tapped;
+  }
+
+  async #tapTag(reader: string, simulator: Simulator, tag: SimulatedTag, signal: AbortSignal): Promise<TapResult> {
+    const { clock } = simulator.air;
+    const waitFor = async (condition: () => boolean): Promise<boolean> => {
+      for (const end = clock.now() + LIMIT.baseMs; !condition() && !signal.aborted && clock.now() < end; ) {
+        await sleep(clock, STEP_MS);
+      }
+      return condition();
+    };
+    const held = tag.ndef;
+    const remove = simulator.place(tag);
+    const seen = await waitFor(() => this.#tagStates.get(reader) === "arrived");
+    await sleep(clock, TAG_STAYS_MS, signal);
+    await waitFor(() => !simulator.chip.state.ciu.antenna.field);
+    remove();
+    await waitFor(() => this.#tagStates.get(reader) !== "arrived");
+    if (signal.aborted) throw new LlcpdError("CANCELLED", "the tap was cancelled");
+    if (!seen) {
+      throw new LlcpdError(
+        "TAP_FAILED",
+        'the reader did not see the tag: that needs tags = true and a role other than "target"',
+      );
+    }
+    const written = !tag.ndef.equals(held) && tag.ndef.length > 0;
+    return { via: held.length > 0 ? "tag" : undefined, received: written ? [received("tag", tag.ndef)] : [] };
+  }
+}
+
+function makeTag(make: (ndef?: Buffer) => SimulatedTag, ndef: Buffer | undefined): SimulatedTag {
+  try {
+    const tag = make(ndef);
+    if (ndef && !tag.ndef.equals(ndef)) throw new RangeError("this kind of tag holds none");
+    return tag;
+  } catch (error) {
+    throw new ParamsError(["message"], messageOf(error));
+  }
+}
+
+async function tapPhone(
+  simulator: Simulator,
+  profile: Parameters<Simulator["touch"]>[0],
+  send: Buffer | undefined,
+  signal: AbortSignal,
+): Promise<TapResult> {
+  const limitMs = LIMIT.baseMs + (send?.length ?? MAX_MESSAGE_BYTES) * LIMIT.perByteMs;
+  const {
+    sent,
+    error,
+    links,
+    received: messages,
+  } = await simulator.touch(profile, { send, limitMs, findsWithinMs: LIMIT.baseMs, signal });
+  const readsTags = typeof profile === "object" && "reselects" in profile;
+  // The next phone must not be taken for this one selecting the tag again.
+  if (readsTags) await sleep(simulator.air.clock, RESELECT_MS + STEP_MS, signal);
+  if (signal.aborted) throw new LlcpdError("CANCELLED", "the tap was cancelled");
+  if (send ? !sent : links.length === 0) {
+    const why =
+      links.length > 0
+        ? messageOf(error)
+        : readsTags
+          ? "it found no tag: run llcpd with --emulate-tag"
+          : "it found no reader";
+    throw new LlcpdError("TAP_FAILED", `the phone got nowhere: ${why}`);
+  }
+  return { via: sent, received: messages.map(({ via, ndef }) => received(via, ndef)) };
+}

@@ -1,0 +1,61 @@
+/** JSON-RPC 2.0: its envelopes and its error numbers. */
+import { z } from "zod";
+import { ParamsError } from "../api/params.ts";
+import type { RequestId } from "../api/protocol.ts";
+import { LlcpdError, messageOf } from "../base/errors.ts";
+import { pathText, validate } from "../base/validate.ts";
+
+const NUMBERS: Readonly<Record<string, number>> = {
+  PARSE_ERROR: -32700,
+  INVALID_REQUEST: -32600,
+  LINE_TOO_LONG: -32600,
+  METHOD_NOT_FOUND: -32601,
+  INVALID_PARAMS: -32602,
+  INTERNAL_ERROR: -32603,
+};
+/** For all of llcpd's own errors. `data.code` tells them apart. */
+const SERVER_ERROR = -32000;
+
+export const requestId = z.union([z.string().max(256), z.number(), z.null()], "must be a number or a short string");
+const request = z.object({
+  jsonrpc: z.literal("2.0"),
+  id: requestId.optional(),
+  method: z.string().max(256),
+  params: z.unknown().optional(),
+});
+export type Request = z.infer<typeof request>;
+
+export function parseLine(line: string): unknown {
+  try {
+    return JSON.parse(line);
+  } catch (error) {
+    throw new LlcpdError("PARSE_ERROR", `the line is not JSON: ${messageOf(error)}`);
+  }
+}
+
+export function parseRequest(value: unknown): Request {
+  return validate(
+    request,
+    value,
+    (path, problem) => new LlcpdError("INVALID_REQUEST", `${pathText(path) || "request"}: ${problem}`),
+  );
+}
+
+/** The ID of a request that may be invalid otherwise. */
+export function idOf(value: unknown): RequestId {
+  return requestId.safeParse(Object(value).id).data ?? null;
+}
+
+export function success(id: RequestId, result: unknown): object {
+  return { jsonrpc: "2.0", id, result };
+}
+
+export function failure(id: RequestId, error: unknown): object {
+  const code = error instanceof LlcpdError ? error.code : "INTERNAL_ERROR";
+  const data = { code, ...(error instanceof ParamsError && { field: error.field }) };
+  return { jsonrpc: "2.0", id, error: { code: NUMBERS[code] ?? SERVER_ERROR, message: messageOf(error), data } };
+}
+
+export function notification(method: string, params: unknown): object {
+  return { jsonrpc: "2.0", method, params };
+}

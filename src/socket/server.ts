@@ -1,0 +1,71 @@
+import { once } from "node:events";
+import { mkdir } from "node:fs/promises";
+import { createServer, type Socket } from "node:net";
+import { dirname } from "node:path";
+import { socketAddress } from "../api/paths.ts";
+import { sleep, systemClock } from "../base/clock.ts";
+import { LlcpdError, messageOf } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { listenAlone } from "../base/unix-socket.ts";
+import type { Hub } from "../daemon/hub.ts";
+import { Output } from "./client-writer.ts";
+import { failure } from "./rpc.ts";
+import { Session } from "./session.ts";
+
+export const MAX_CLIENTS = 256;
+/** Gives the socket mode 0660. */
+const UMASK = 0o117;
+/** How long clients get to read their last lines. */
+const CLOSE_GRACE_MS = 200;
+
+/** Room for the largest message twice over in base64, as an event has it. */
+export function maxLineLength(maxMessageBytes: number): number {
+  return 3 * maxMessageBytes + 65_536;
+}
+
+/** Listens on the socket, and returns the function that closes it. */
+export async function serveIpc(
+  path: string,
+  hub: Hub,
+  log: Log,
+  maxMessageBytes: number,
+): Promise<() => Promise<void>> {
+  const sockets = new Set<Socket>();
+  const server = createServer({ allowHalfOpen: true }, (socket) => {
+    if (sockets.size >= MAX_CLIENTS) return refuse(socket);
+    sockets.add(socket.on("close", () => sockets.delete(socket)));
+    void new Session(socket, hub, log).run(maxLineLength(maxMessageBytes));
+  });
+  try {
+    const address = socketAddress(path);
+    await mkdir(dirname(path), { recursive: true, mode: 0o750 });
+    if (!(await listenAlone(server, address.path, UMASK))) {
+      throw new LlcpdError("SOCKET_IN_USE", `another program is listening on ${path}: stop it, or choose a --socket`);
+    }
+  } catch (error) {
+    throw error instanceof LlcpdError
+      ? error
+      : new LlcpdError("BAD_SOCKET", `cannot listen on ${path}: ${messageOf(error)}`);
+  }
+  server.on("error", (error) => log.error(`socket: ${error.message}`));
+  return async (): Promise<void> => {
+    const closed = once(server.close(), "close");
+    await sleep(systemClock, 0);
+    for (const socket of sockets) socket.destroySoon();
+    const cancel = systemClock.after(CLOSE_GRACE_MS, () => {
+      for (const socket of sockets) socket.destroy();
+    });
+    await closed;
+    cancel();
+  };
+}
+
+function refuse(socket: Socket): void {
+  socket.on("error", () => {});
+  new Output(socket).send(
+    failure(null, new LlcpdError("TOO_MANY_CLIENTS", `the daemon has ${MAX_CLIENTS} clients already`)),
+  );
+  // Closing with its request unread would reset the connection before it has read why.
+  socket.resume().end();
+  setTimeout(() => socket.destroy(), CLOSE_GRACE_MS).unref();
+}

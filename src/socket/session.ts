@@ -1,0 +1,180 @@
+import type { Socket } from "node:net";
+import { z } from "zod";
+import { checkParams, subscribeParams } from "../api/params.ts";
+import type { Progress, RequestId, RequestOptions } from "../api/protocol.ts";
+import { sleep, systemClock } from "../base/clock.ts";
+import { LlcpdError, messageOf } from "../base/errors.ts";
+import { readLines } from "../base/lines.ts";
+import type { Log } from "../base/log.ts";
+import type { Hub } from "../daemon/hub.ts";
+import { Output } from "./client-writer.ts";
+import { failure, idOf, parseLine, parseRequest, type Request, requestId, success } from "./rpc.ts";
+import { feed } from "./subscription.ts";
+
+const METHODS = ["subscribe", "status", "push", "get", "cancel", "tap"];
+const MAX_PENDING = 64;
+const PROGRESS_EVERY_MS = 100;
+const PROBE_EVERY_MS = 250;
+
+const noParams = z.strictObject({});
+const cancelParams = z.strictObject({ id: requestId });
+
+/** One client of the socket. Its requests and its subscription end when it goes. */
+export class Session {
+  readonly #socket: Socket;
+  readonly #hub: Hub;
+  readonly #log: Log;
+  readonly #output: Output;
+  readonly #gone = new AbortController();
+  readonly #pending = new Map<AbortController, RequestId | undefined>();
+  #subscription: AbortController | undefined;
+  #unanswered = 0;
+
+  constructor(socket: Socket, hub: Hub, log: Log) {
+    this.#socket = socket;
+    this.#hub = hub;
+    this.#log = log;
+    this.#output = new Output(socket);
+    // Every error closes the socket.
+    socket.on("error", () => {});
+    socket.on("close", () => {
+      for (const controller of [this.#gone, this.#subscription, ...this.#pending.keys()]) controller?.abort();
+    });
+  }
+
+  async run(maxLineLength: number): Promise<void> {
+    const socket = this.#socket;
+    try {
+      for await (const line of readLines(socket.iterator({ destroyOnReturn: false }), maxLineLength)) {
+        void this.#handleLine(line);
+        // Lets a quick answer go out, and keeps a flood of requests from holding up a link.
+        await sleep(systemClock, 0);
+        await this.#output.ready();
+      }
+      await this.#linger();
+    } catch (error) {
+      this.#output.send(failure(null, error));
+    }
+    socket.destroySoon();
+  }
+
+  /**
+   * A client such as `echo ... | socat` shuts its sending side and still waits for the answers. Only a write tells
+   * that from one that has gone, and an empty one is enough.
+   */
+  async #linger(): Promise<void> {
+    while (!this.#gone.signal.aborted && (this.#unanswered > 0 || this.#subscription)) {
+      if (this.#socket.writable && this.#socket.writableLength === 0) this.#socket.write("");
+      await sleep(systemClock, PROBE_EVERY_MS, this.#gone.signal);
+    }
+  }
+
+  async #handleLine(line: string): Promise<void> {
+    // What a request starts must not be heard before its response.
+    const afterwards: (() => void)[] = [];
+    this.#unanswered++;
+    try {
+      const value = parseLine(line);
+      if (Array.isArray(value) && (value.length === 0 || value.length > MAX_PENDING)) {
+        throw new LlcpdError("INVALID_REQUEST", `a batch holds 1 to ${MAX_PENDING} requests`);
+      }
+      const batch: unknown[] = Array.isArray(value) ? value : [value];
+      const responses = (await Promise.all(batch.map((item) => this.#respond(item, afterwards)))).flat();
+      const [first] = responses;
+      if (first) this.#output.send(Array.isArray(value) ? responses : first);
+    } catch (error) {
+      this.#output.send(failure(null, error));
+    }
+    this.#unanswered--;
+    for (const start of afterwards) start();
+  }
+
+  /** A request without an ID gets no response. */
+  async #respond(value: unknown, afterwards: (() => void)[]): Promise<object[]> {
+    let request: Request | undefined;
+    try {
+      request = parseRequest(value);
+      const result = await this.#call(request, afterwards);
+      return request.id === undefined ? [] : [success(request.id, result)];
+    } catch (error) {
+      if (!(error instanceof LlcpdError)) this.#log.error(`socket: ${request?.method} failed: ${messageOf(error)}`);
+      return request && request.id === undefined ? [] : [failure(idOf(value), error)];
+    }
+  }
+
+  #call({ id, method, params: given }: Request, afterwards: (() => void)[]): unknown {
+    const params = Array.isArray(given) && given.length === 0 ? {} : (given ?? {});
+    switch (method) {
+      case "subscribe":
+        return this.#subscribe(params, afterwards);
+      case "status":
+        checkParams(noParams, params);
+        return this.#hub.status();
+      case "push":
+      case "get":
+      case "tap":
+        return this.#waitFor(id, (options) => this.#hub[method](params, options));
+      case "cancel":
+        return this.#cancel(checkParams(cancelParams, params).id);
+      default:
+        throw new LlcpdError(
+          "METHOD_NOT_FOUND",
+          `method: ${JSON.stringify(method)} is not one of ${METHODS.join(", ")}`,
+        );
+    }
+  }
+
+  /** A second `subscribe` replaces the first. */
+  #subscribe(params: unknown, afterwards: (() => void)[]): { seq: number } {
+    const { seq } = this.#hub.inbox;
+    const { since = seq, ...filter } = checkParams(subscribeParams, params);
+    this.#subscription?.abort();
+    this.#subscription = new AbortController();
+    const { signal } = this.#subscription;
+    afterwards.push(() => {
+      feed(this.#hub, this.#output, { ...filter, since }, signal).catch((error: unknown) => {
+        // It must not wait for messages that will never come. A client that reconnects resumes where it was.
+        this.#log.error(`socket: a subscriber is cut off: ${messageOf(error)}`);
+        this.#socket.destroy();
+      });
+    });
+    return { seq };
+  }
+
+  async #waitFor(id: RequestId | undefined, start: (options: RequestOptions) => Promise<unknown>): Promise<unknown> {
+    if (this.#pending.size >= MAX_PENDING) {
+      throw new LlcpdError("QUEUE_FULL", `${MAX_PENDING} requests are waiting already`);
+    }
+    const controller = new AbortController();
+    if (this.#gone.signal.aborted) controller.abort();
+    const tell = (method: string, params: object): void => {
+      if (id !== undefined) this.#output.notify(method, { id, ...params });
+    };
+    let toldAt: number | undefined;
+    const onProgress = (progress: Progress): void => {
+      const now = systemClock.now();
+      // A transfer that is over at once has no progress worth telling.
+      const due =
+        progress.bytes === progress.total ? toldAt !== undefined : now - (toldAt ?? -Infinity) >= PROGRESS_EVERY_MS;
+      if (!due) return;
+      toldAt = now;
+      tell("progress", progress);
+    };
+    this.#pending.set(controller, id);
+    try {
+      return await start({
+        signal: controller.signal,
+        onProgress,
+        onDelivered: (delivery) => tell("delivered", delivery),
+      });
+    } finally {
+      this.#pending.delete(controller);
+    }
+  }
+
+  #cancel(id: RequestId): { cancelled: boolean } {
+    const matches = [...this.#pending].filter(([, pendingId]) => pendingId === id);
+    for (const [controller] of matches) controller.abort();
+    return { cancelled: matches.length > 0 };
+  }
+}
