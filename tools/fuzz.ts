@@ -21,7 +21,7 @@ import { decodePdu, encodePdu } from "../src/llcp/pdu.ts";
 import { decodeMessage, encodeMessage, type RecordInit } from "../src/ndef/index.ts";
 import { encodeFrame, FrameDecoder } from "../src/pn532/frame.ts";
 import { encodePush, NppParser } from "../src/services/npp/npp-message.ts";
-import { decodeFirstFragment, encodeMessage as encodeSnep } from "../src/services/snep/snep-message.ts";
+import { decodeFirstFragment, encodeSnepMessage } from "../src/services/snep/snep-message.ts";
 import { explainTrace } from "../src/trace/explain.ts";
 import { buffer, knownMessage, mutated } from "../test/support/arbitrary.ts";
 import { textMessage } from "../test/support/messages.ts";
@@ -84,7 +84,7 @@ function stack<T>(
 }
 
 const role = fc.constantFrom("initiator" as const, "target" as const);
-const unit = fc.oneof(around(ndef.map((data) => encodeSnep(2, data))), around(ndef.map(encodePush)), ndef);
+const unit = fc.oneof(around(ndef.map((data) => encodeSnepMessage(2, data))), around(ndef.map(encodePush)), ndef);
 /** A connection to one of the services with well-numbered I PDUs, and stray PDUs in between. */
 const session = fc
   .tuple(

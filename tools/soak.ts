@@ -12,8 +12,8 @@ import { silentLog } from "../src/base/log.ts";
 import { seededRandom } from "../src/base/random.ts";
 import { Client } from "../src/client/client.ts";
 import { checkConfig } from "../src/config/check.ts";
-import { launch } from "../src/daemon/daemon.ts";
 import { simulatedDevice } from "../src/daemon/devices.ts";
+import { launch } from "../src/daemon/launch.ts";
 import { encodeMessage } from "../src/ndef/index.ts";
 import { Simulator, VirtualClock } from "../src/sim/index.ts";
 

@@ -18,6 +18,12 @@ export class ParamsError extends LlcpdError<"INVALID_PARAMS"> {
   }
 }
 
+export class NotSimulatedError extends LlcpdError<"NOT_SIMULATED"> {
+  constructor() {
+    super("NOT_SIMULATED", "tap needs a simulated reader: run llcpd with --device sim");
+  }
+}
+
 export function checkParams<T>(schema: z.ZodType<T>, params: unknown): T {
   return validate(schema, params, (path, problem) => new ParamsError(path, problem));
 }

@@ -8,7 +8,7 @@ export type Arguments<Defined extends Definitions> = InferredOptionTypes<Defined
   readonly words: readonly string[];
 };
 
-export interface Command<Defined extends Definitions> {
+export interface CommandDefinition<Defined extends Definitions> {
   readonly name: string;
   /** How its words look in the help, if it takes any. */
   readonly words?: string;
@@ -19,7 +19,7 @@ export interface Command<Defined extends Definitions> {
   run(args: Arguments<Defined>): Promise<void>;
 }
 
-export function command<const Defined extends Definitions>(definition: Command<Defined>): CommandModule {
+export function command<const Defined extends Definitions>(definition: CommandDefinition<Defined>): CommandModule {
   const { name, words, describe, options, examples = [], run } = definition;
   return {
     command: name,

@@ -1,25 +1,25 @@
+/** Turns the names in the `device` setting into serial ports and simulators. */
 import { ConfigError } from "../config/check.ts";
 import type { Config } from "../config/schema.ts";
-import type { Line } from "../pn532/line.ts";
+import type { Device } from "../reader/device.ts";
 import type { Simulator } from "../sim/simulator.ts";
 
-/** Where a reader's bytes go. */
-export interface Device {
-  readonly name: string;
+/** A device, with the parts of it that only its owner uses. */
+export interface OwnedDevice extends Device {
   readonly simulator?: Simulator;
-  open(): Promise<Line>;
   close?(): void;
 }
 
-const SIMULATED = /^sim\d*(?::udp:(\d{1,5}))?$/;
+/** Such as "sim", "sim2" or "sim:udp:54321". */
+const SIMULATED_NAME = /^sim\d*(?::udp:(\d{1,5}))?$/;
 
-export function simulatedDevice(name: string, simulator: Simulator): Device {
-  return { name, simulator, open: () => simulator.open() };
+export function simulatedDevice(name: string, simulator: Simulator): OwnedDevice {
+  return { name, simulated: true, simulator, open: () => simulator.open() };
 }
 
-/** Neither the serial driver nor the simulator is loaded unless it is named. */
-export async function deviceNamed(name: string, role: Config["role"]): Promise<Device> {
-  const [simulated, port] = SIMULATED.exec(name) ?? [];
+/** Loads the serial driver or the simulator, whichever the name asks for. */
+export async function deviceNamed(name: string, role: Config["role"]): Promise<OwnedDevice> {
+  const [simulated, port] = SIMULATED_NAME.exec(name) ?? [];
   if (!simulated) {
     const { openSerialLine } = await import("../pn532/serial.ts");
     return { name, open: () => openSerialLine(name) };

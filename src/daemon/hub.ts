@@ -1,7 +1,9 @@
+/** Joins the readers, the inbox and the outbox, and answers the requests of every way in. */
 import { setMaxListeners } from "node:events";
 import { EventEmitter } from "eventemitter3";
+import { type Change, type ChangeListener, type DaemonApi, received, type StoredMessage } from "../api/daemon-api.ts";
 import { checkParams, getParams, messageBytes, ParamsError, pushParams } from "../api/params.ts";
-import type { Counters, Delivery, Received, RequestOptions, Status, TapResult } from "../api/protocol.ts";
+import type { Counters, Delivery, GapEvent, Received, RequestOptions, Status } from "../api/protocol.ts";
 import type { Clock } from "../base/clock.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { type Log, prefixed } from "../base/log.ts";
@@ -13,14 +15,12 @@ import type { Inbox } from "../inbox/inbox.ts";
 import { decodeMessage } from "../ndef/decoder.ts";
 import { Outbox } from "../outbox/outbox.ts";
 import type { Transfer, Transferred, Transfers } from "../outbox/transfers.ts";
-import type { Changes } from "../reader/context.ts";
+import type { Device } from "../reader/device.ts";
 import { Reader } from "../reader/reader.ts";
 import type { Service } from "../services/service.ts";
 import { SNEP_NAME, SnepError } from "../services/snep/snep-message.ts";
-import { received, Taps } from "../sim/taps.ts";
-import type { Device } from "./devices.ts";
 
-export interface HubParts {
+export interface HubDependencies {
   readonly config: Config;
   readonly clock: Clock;
   readonly random: Random;
@@ -46,39 +46,33 @@ export function newCounters(): Counters {
   };
 }
 
-type HubEvents = { change: [name: keyof Changes, event: Changes[keyof Changes]] };
-
-/** Where the readers, the inbox and the outbox meet. The socket, MQTT and embedding programs all work through it. */
-export class Hub extends EventEmitter<HubEvents> {
+export class Hub extends EventEmitter<{ change: ChangeListener }> implements DaemonApi {
   readonly inbox: Inbox;
   readonly readers: readonly Reader[];
-  subscribers = 0;
-  readonly #parts: HubParts;
+  readonly #dependencies: HubDependencies;
   readonly #outbox: Transfers;
-  readonly #taps: Taps;
   readonly #stopping = new AbortController();
   readonly #startedAt: number;
+  #subscribers = 0;
   #running: Promise<unknown> = Promise.resolve();
 
-  constructor(parts: HubParts) {
+  constructor(dependencies: HubDependencies) {
     super();
-    this.#parts = parts;
-    this.inbox = parts.inbox;
-    this.#outbox = new Outbox(parts.clock);
-    this.#taps = new Taps(parts.devices);
-    this.on("change", (_name, event) => "technology" in event && this.#taps.noteTag(event));
-    this.#startedAt = parts.clock.now();
+    this.#dependencies = dependencies;
+    this.inbox = dependencies.inbox;
+    this.#outbox = new Outbox(dependencies.clock);
+    this.#startedAt = dependencies.clock.now();
     const { signal } = this.#stopping;
     setMaxListeners(0, signal);
-    this.readers = parts.devices.map(
+    this.readers = dependencies.devices.map(
       (device) =>
         new Reader(device, {
-          ...parts,
+          ...dependencies,
           name: device.name,
-          log: prefixed(parts.log, device.name),
+          log: prefixed(dependencies.log, device.name),
           outbox: this.#outbox,
           signal,
-          notify: (name, event) => this.emit("change", name, event),
+          notify: (...change: Change) => void this.emit("change", ...change),
         }),
     );
   }
@@ -103,18 +97,38 @@ export class Hub extends EventEmitter<HubEvents> {
     const readers = this.readers.map((reader) => reader.status);
     return {
       version: VERSION,
-      uptimeMs: Math.round(this.#parts.clock.now() - this.#startedAt),
+      uptimeMs: Math.round(this.#dependencies.clock.now() - this.#startedAt),
       readers,
       link: readers.find(({ link }) => link)?.link ?? null,
       inbox: this.inbox.status,
-      counters: { ...this.#parts.counters },
-      subscribers: this.subscribers,
+      counters: { ...this.#dependencies.counters },
+      subscribers: this.#subscribers,
       queued: this.#outbox.size,
     };
   }
 
+  get seq(): number {
+    return this.inbox.seq;
+  }
+
+  follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent> {
+    return this.inbox.follow(since, signal);
+  }
+
+  watch(listener: ChangeListener, signal: AbortSignal): void {
+    if (signal.aborted) return;
+    this.on("change", listener);
+    signal.addEventListener("abort", () => this.off("change", listener));
+  }
+
+  countSubscriber(signal: AbortSignal): void {
+    if (signal.aborted) return;
+    this.#subscribers++;
+    signal.addEventListener("abort", () => this.#subscribers--);
+  }
+
   async push(params: unknown, options: RequestOptions = {}): Promise<Delivery> {
-    const { config, counters, log } = this.#parts;
+    const { config, counters, log } = this.#dependencies;
     const { message, timeoutMs, repeat, ...rest } = checkParams(pushParams, params);
     const readsTags = config.tags && config.role !== "target";
     if (rest.target === "tag" && !readsTags) {
@@ -137,11 +151,11 @@ export class Hub extends EventEmitter<HubEvents> {
   }
 
   async get(params: unknown, options: RequestOptions = {}): Promise<Received & Delivery> {
-    const limit = this.#parts.config.maxMessageBytes;
+    const limit = this.#dependencies.config.maxMessageBytes;
     const { message, timeoutMs, service, maxLength = limit } = checkParams(getParams, params);
     const ndef = messageBytes(message, limit);
     if ((service ?? SNEP_NAME) === SNEP_NAME && decodeMessage(ndef)[0]?.recordType !== "Hr") {
-      // It is not even sent: from Android 5.1 on, it would crash the phone's NFC service.
+      // From Android 5.1 on, any other Get to the default server crashes the phone's NFC service.
       throw new SnepError(
         "NOT_IMPLEMENTED",
         "a phone's default SNEP server takes no Get but a handover request: name a service",
@@ -152,10 +166,6 @@ export class Hub extends EventEmitter<HubEvents> {
     return { reader, ...received(via, response) };
   }
 
-  tap(params: unknown, { signal }: RequestOptions = {}): Promise<TapResult> {
-    return this.#taps.tap(params, signal ? AbortSignal.any([signal, this.stopping]) : this.stopping);
-  }
-
   #submit(
     request: Omit<Transfer, "onProgress">,
     timeoutMs: number | undefined,
@@ -164,7 +174,7 @@ export class Hub extends EventEmitter<HubEvents> {
   ): Promise<Transferred> {
     if (this.#stopping.signal.aborted) throw new LlcpdError("STOPPED", "the daemon is stopping");
     // A phone without Beam can still read the emulated tag, and one with Beam can take what the tag cannot hold.
-    const waitsOut = this.#parts.config.emulateTag ? ["NO_BEAM", "NEEDS_BEAM"] : [];
+    const waitsOut = this.#dependencies.config.emulateTag ? ["NO_BEAM", "NEEDS_BEAM"] : [];
     return this.#outbox.submit({ ...request, onProgress }, { signal, timeoutMs, onEach, waitsOut });
   }
 }

@@ -1,7 +1,7 @@
 /** The inbox on disk. docs/inbox.md describes it; a change here needs a new version and a migration. */
 import { crc32 } from "node:zlib";
+import type { StoredMessage } from "../api/daemon-api.ts";
 import { bytes } from "../base/bytes.ts";
-import type { Stored } from "./store.ts";
 
 export const FORMAT_VERSION = 1;
 export const HEADER_FILE = "inbox.json";
@@ -33,26 +33,26 @@ function lead(json: Buffer): Buffer {
 const LEAD_LENGTH = lead(Buffer.from(" ")).length;
 const TAIL = Buffer.from("}\n");
 
-export function encodeFile({ json }: Stored): Buffer {
+export function encodeFile({ json }: StoredMessage): Buffer {
   return bytes(lead(json), json, TAIL);
 }
 
 /** Undefined if the file is damaged. */
-export function decodeFile(data: Buffer, { seq }: Entry): Stored | undefined {
+export function decodeFile(data: Buffer, { seq }: Entry): StoredMessage | undefined {
   const json = data.subarray(LEAD_LENGTH, -TAIL.length);
   if (!lead(json).equals(data.subarray(0, LEAD_LENGTH)) || json.includes("\n")) return undefined;
   const event = parseJson(json.toString());
   return event.seq === seq && Array.isArray(event.records)
-    ? { event: event as unknown as Stored["event"], json }
+    ? { event: event as unknown as StoredMessage["event"], json }
     : undefined;
 }
 
-export function encodeHeader(lastSeq: number): string {
+export function encodeInboxHeader(lastSeq: number): string {
   return `${JSON.stringify({ format: "llcpd-inbox", version: FORMAT_VERSION, lastSeq })}\n`;
 }
 
 /** Undefined if the file is damaged. */
-export function decodeHeader(text: string): { version: number; lastSeq: number } | undefined {
+export function decodeInboxHeader(text: string): { version: number; lastSeq: number } | undefined {
   const { format, version, lastSeq } = parseJson(text);
   if (format !== "llcpd-inbox" || typeof version !== "number") return undefined;
   if (version !== FORMAT_VERSION) return { version, lastSeq: 0 };

@@ -1,29 +1,36 @@
 import { mkdir, readdir, readFile, rename, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
+import type { StoredMessage } from "../api/daemon-api.ts";
 import { makeFolderDurably, TEMPORARY_SUFFIX, writeDurably } from "../base/durable-files.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import type { Config } from "../config/schema.ts";
 import {
   decodeFile,
-  decodeHeader,
+  decodeInboxHeader,
   type Entry,
   encodeFile,
-  encodeHeader,
+  encodeInboxHeader,
   entryOf,
   FORMAT_VERSION,
   HEADER_FILE,
   nameOf,
 } from "./disk-format.ts";
 import { lockFolder } from "./lock.ts";
-import type { SeqCounter, Store, Stored } from "./store.ts";
+import type { SeqCounter, Store } from "./store.ts";
 
 const DAMAGED_FOLDER = "damaged";
 /** So that a big clean-up does not keep a phone waiting for its Success. */
 const PRUNED_AT_ONCE = 200;
 
+/** How much the inbox keeps. The oldest messages go first. */
+export interface Retention {
+  readonly maxMessages: number;
+  readonly maxBytes: number;
+  readonly maxAgeDays?: number;
+}
+
 export interface FolderOptions {
-  readonly retention: Config["retention"];
+  readonly retention: Retention;
   readonly log: Log;
   onDamaged(): void;
 }
@@ -68,7 +75,7 @@ export class FolderStore implements Store, SeqCounter {
     return this.#entries.length;
   }
 
-  async add(message: Stored): Promise<void> {
+  async add(message: StoredMessage): Promise<void> {
     if (this.#headerSeq === undefined) await this.remember(this.lastSeq);
     const data = encodeFile(message);
     const { seq, time } = message.event;
@@ -83,7 +90,7 @@ export class FolderStore implements Store, SeqCounter {
     this.lastSeq = seq;
   }
 
-  async readAfter(seq: number): Promise<Stored | undefined> {
+  async readAfter(seq: number): Promise<StoredMessage | undefined> {
     for (let entry = this.#entries[this.#indexAfter(seq)]; entry; entry = this.#entries[this.#indexAfter(entry.seq)]) {
       const message = await this.#read(entry);
       if (message) return message;
@@ -107,7 +114,7 @@ export class FolderStore implements Store, SeqCounter {
   async remember(seq: number): Promise<void> {
     const write = async (): Promise<void> => {
       if (seq <= (this.#headerSeq ?? -1)) return;
-      await writeDurably(join(this.path, HEADER_FILE), encodeHeader(seq));
+      await writeDurably(join(this.path, HEADER_FILE), encodeInboxHeader(seq));
       this.#headerSeq = seq;
     };
     const written = this.#headerWritten.then(write);
@@ -144,7 +151,7 @@ export class FolderStore implements Store, SeqCounter {
   }
 
   async #loadHeader(): Promise<void> {
-    const header = decodeHeader(await readFile(join(this.path, HEADER_FILE), "utf8"));
+    const header = decodeInboxHeader(await readFile(join(this.path, HEADER_FILE), "utf8"));
     if (!header) return this.#moveAside(HEADER_FILE, "it cannot be read");
     if (header.version !== FORMAT_VERSION) {
       throw new LlcpdError(
@@ -156,7 +163,7 @@ export class FolderStore implements Store, SeqCounter {
   }
 
   /** Undefined if it is damaged or gone. Trouble that may pass, such as too many open files, is thrown. */
-  async #read(entry: Entry): Promise<Stored | undefined> {
+  async #read(entry: Entry): Promise<StoredMessage | undefined> {
     const file = this.#file(entry);
     let problem = "its content does not match its checksum";
     try {

@@ -1,14 +1,14 @@
+import type { StoredMessage } from "../api/daemon-api.ts";
 import type { Counters, GapEvent, MessageEvent, Status } from "../api/protocol.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { count } from "../base/strings.ts";
-import type { Config } from "../config/schema.ts";
 import { decodeMessage } from "../ndef/decoder.ts";
 import type { NdefRecord } from "../ndef/record.ts";
-import { FolderStore } from "./folder-store.ts";
+import { FolderStore, type Retention } from "./folder-store.ts";
 import { Repeats, type Visit } from "./repeats.ts";
-import { MemoryStore, type Store, type Stored } from "./store.ts";
+import { MemoryStore, type Store } from "./store.ts";
 
 const PRUNE_EVERY_MS = 60_000;
 
@@ -34,7 +34,7 @@ export class Inbox {
   readonly #repeats = new Repeats();
   readonly #waiting = new Set<() => void>();
   /** Followers that keep up get it from here, not from the disk. */
-  #newest: Stored | undefined;
+  #newest: StoredMessage | undefined;
   #work: Promise<unknown> = Promise.resolve();
   #error: string | undefined;
   #cancelPrune: Cancel = () => {};
@@ -48,7 +48,7 @@ export class Inbox {
   }
 
   static async open(
-    { inbox: path, retention }: Pick<Config, "inbox" | "retention">,
+    { inbox: path, retention }: { readonly inbox: string | false; readonly retention: Retention },
     context: InboxContext,
   ): Promise<Inbox> {
     if (path === false) return new Inbox(new MemoryStore(), context);
@@ -91,7 +91,7 @@ export class Inbox {
   }
 
   /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
-  async *follow(since: number, signal: AbortSignal): AsyncGenerator<Stored | GapEvent> {
+  async *follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent> {
     // A place beyond the end is one in another inbox, which this one has replaced: nothing here has been seen.
     let seq = since > this.seq ? 0 : since;
     while (!signal.aborted && !this.#closed) {

@@ -1,10 +1,4 @@
-import type { MessageEvent } from "../api/protocol.ts";
-
-/** A message, with its JSON made once for the disk and all subscribers. */
-export interface Stored {
-  readonly event: MessageEvent;
-  readonly json: Buffer;
-}
+import type { StoredMessage } from "../api/daemon-api.ts";
 
 /** Where the inbox keeps its messages. Calls that change it come one at a time. */
 export interface Store {
@@ -14,9 +8,9 @@ export interface Store {
   readonly messages: number;
   readonly bytes: number;
   /** Resolves once the message would survive a power cut. */
-  add(message: Stored): Promise<void>;
+  add(message: StoredMessage): Promise<void>;
   /** The first message whose `seq` is higher. */
-  readAfter(seq: number): Promise<Stored | undefined>;
+  readAfter(seq: number): Promise<StoredMessage | undefined>;
   /** Drops some of what retention no longer allows, and tells whether there is more. */
   prune(): Promise<boolean>;
   close(): Promise<void>;
@@ -31,7 +25,7 @@ export class MemoryStore implements Store {
   readonly path = null;
   lastSeq: number;
   bytes = 0;
-  readonly #messages: Stored[] = [];
+  readonly #messages: StoredMessage[] = [];
   readonly #counter: SeqCounter | undefined;
 
   constructor(counter?: SeqCounter) {
@@ -43,14 +37,14 @@ export class MemoryStore implements Store {
     return this.#messages.length;
   }
 
-  async add(message: Stored): Promise<void> {
+  async add(message: StoredMessage): Promise<void> {
     await this.#counter?.remember(message.event.seq);
     this.#messages.push(message);
     this.bytes += message.json.length;
     this.lastSeq = message.event.seq;
   }
 
-  async readAfter(seq: number): Promise<Stored | undefined> {
+  async readAfter(seq: number): Promise<StoredMessage | undefined> {
     return this.#messages.find(({ event }) => event.seq > seq);
   }
 

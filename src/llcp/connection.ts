@@ -3,7 +3,7 @@ import { deferred } from "../base/deferred.ts";
 import { LlcpError, type LlcpErrorCode, RefusedError } from "./llcp-error.ts";
 import { type Address, DmReason, decodeHeader, encodePdu, Frmr, type Pdu, PTYPE, type ReceiveLimits } from "./pdu.ts";
 import { Receiver } from "./receiver.ts";
-import { type Progress, Sender } from "./sender.ts";
+import { type OnBytesSent, Sender } from "./sender.ts";
 
 /** For CC and DM. Android's own limit; nfcpy never answers a CONNECT to an unbound SAP. */
 export const ANSWER_TIMEOUT_MS = 2000;
@@ -22,7 +22,7 @@ export interface Connection extends AsyncIterable<Buffer> {
   /** The next unit, or undefined once the connection is over and all that arrived has been read. */
   receive(timeoutMs?: number): Promise<Buffer | undefined>;
   /** Sends `data`, as several units if it is longer than `sendMiu`. Resolves once it has reached the peer. */
-  send(data: Uint8Array, onProgress?: Progress): Promise<void>;
+  send(data: Uint8Array, onProgress?: OnBytesSent): Promise<void>;
   /** Resolves once the peer has acknowledged all that was sent. */
   flush(): Promise<void>;
   /** Finishes sending, then disconnects. It never rejects. */
@@ -96,7 +96,7 @@ export class DataLinkConnection implements Connection {
     for (let data = await this.receive(); data; data = await this.receive()) yield data;
   }
 
-  send(data: Uint8Array, onProgress?: Progress): Promise<void> {
+  send(data: Uint8Array, onProgress?: OnBytesSent): Promise<void> {
     if (!(data instanceof Uint8Array)) throw new TypeError("send() takes a Buffer or a Uint8Array");
     const done = deferred();
     this.#unanswered = false;

@@ -1,11 +1,19 @@
 import { ByteReader, bytes, EMPTY, hex, startsWith, u16 } from "../base/bytes.ts";
 import { DecodeError } from "../base/errors.ts";
 
-export const Tlv = { VERSION: 1, MIUX: 2, WKS: 3, LTO: 4, RW: 5, SN: 6, OPT: 7, SDREQ: 8, SDRES: 9 } as const;
-export type TlvName = keyof typeof Tlv;
+export const ParameterType = { VERSION: 1, MIUX: 2, WKS: 3, LTO: 4, RW: 5, SN: 6, OPT: 7, SDREQ: 8, SDRES: 9 } as const;
+export type ParameterName = keyof typeof ParameterType;
 
-const FIXED_LENGTH: Partial<Record<TlvName, number>> = { VERSION: 1, MIUX: 2, WKS: 2, LTO: 1, RW: 1, OPT: 1, SDRES: 2 };
-const NAMES = Object.keys(Tlv) as TlvName[];
+const FIXED_LENGTH: Partial<Record<ParameterName, number>> = {
+  VERSION: 1,
+  MIUX: 2,
+  WKS: 2,
+  LTO: 1,
+  RW: 1,
+  OPT: 1,
+  SDRES: 2,
+};
+const NAMES = Object.keys(ParameterType) as ParameterName[];
 const MAGIC = hex("46 66 6D");
 
 export const DEFAULT_MIU = 128;
@@ -26,12 +34,12 @@ export interface LinkParameters {
   readonly opt?: number;
 }
 
-export function tlv(name: TlvName, value: Buffer): Buffer {
-  return bytes(Tlv[name], value.length, value);
+export function tlv(name: ParameterName, value: Buffer): Buffer {
+  return bytes(ParameterType[name], value.length, value);
 }
 
 /** Yields the TLVs of known types, and skips the others. */
-export function* readTlvs(reader: ByteReader): Generator<[name: TlvName, value: Buffer]> {
+export function* readTlvs(reader: ByteReader): Generator<[name: ParameterName, value: Buffer]> {
   while (reader.remaining > 0) {
     const { offset } = reader;
     const name = NAMES[reader.u8("TLV type") - 1];

@@ -4,12 +4,12 @@ import type { ReceiveLimits } from "./pdu.ts";
 
 const MAX_QUEUED_SENDS = 256;
 
-export type Progress = (bytesSent: number) => void;
+export type OnBytesSent = (bytesSent: number) => void;
 
 interface Outgoing {
   readonly data: Buffer;
   readonly done: Deferred<void>;
-  readonly onProgress: Progress | undefined;
+  readonly onProgress: OnBytesSent | undefined;
   offset: number;
 }
 
@@ -41,7 +41,7 @@ export class Sender {
     return Math.min(head.data.length - head.offset, this.limits.miu);
   }
 
-  enqueue(data: Buffer, done: Deferred<void>, onProgress: Progress | undefined): void {
+  enqueue(data: Buffer, done: Deferred<void>, onProgress: OnBytesSent | undefined): void {
     if (this.limits.rw === 0) done.reject(new LlcpError("REFUSED", "the peer takes no data on this connection"));
     else if (this.#queue.length >= MAX_QUEUED_SENDS) done.reject(new LlcpError("LIMIT", "too many sends are waiting"));
     else this.#queue.push({ data, done, onProgress, offset: 0 });

@@ -2,12 +2,12 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { connect, type IClientOptions, type MqttClient } from "mqtt";
 import { readCursor, writeCursor } from "../api/cursor.ts";
+import type { DaemonApi } from "../api/daemon-api.ts";
 import type { TagEvent } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
 import { type Log, prefixed } from "../base/log.ts";
 import { ConfigError } from "../config/check.ts";
-import type { Hub } from "../daemon/hub.ts";
 import { discovery, eventPayload, tagId } from "./home-assistant.ts";
 import { pushFromTopic } from "./push-topic.ts";
 import { type MqttConfig, type Topics, topicsOf } from "./topics.ts";
@@ -22,14 +22,14 @@ const FRESH_MS = 60_000;
 export async function startMqtt(
   config: MqttConfig,
   inbox: string | false,
-  hub: Hub,
+  daemon: DaemonApi,
   log: Log,
 ): Promise<() => Promise<void>> {
   const bridge = new Bridge(
     config,
     await tlsFiles(config),
     inbox && join(inbox, CURSOR_FILE),
-    hub,
+    daemon,
     prefixed(log, "mqtt"),
   );
   await bridge.start();
@@ -51,7 +51,7 @@ async function tlsFiles(config: MqttConfig): Promise<IClientOptions> {
 class Bridge {
   readonly #config: MqttConfig;
   readonly #cursor: string | false;
-  readonly #hub: Hub;
+  readonly #daemon: DaemonApi;
   readonly #log: Log;
   readonly #topics: Topics;
   readonly #client: MqttClient;
@@ -60,10 +60,10 @@ class Bridge {
   #saved: Promise<void> = Promise.resolve();
   #lastProblem = "";
 
-  constructor(config: MqttConfig, tls: IClientOptions, cursor: string | false, hub: Hub, log: Log) {
+  constructor(config: MqttConfig, tls: IClientOptions, cursor: string | false, daemon: DaemonApi, log: Log) {
     this.#config = config;
     this.#cursor = cursor;
-    this.#hub = hub;
+    this.#daemon = daemon;
     this.#log = log;
     this.#topics = topicsOf(config);
     const { username, password } = config;
@@ -82,16 +82,16 @@ class Bridge {
     this.#client.on("error", (error) => this.#problem(error.message || (codeOf(error) ?? "the connection failed")));
     this.#client.on("message", (_topic, payload, { retain }) => {
       // A retained push would be offered again after every restart.
-      if (!retain) void pushFromTopic(hub, payload).then((result) => this.#tell(this.#topics.pushResult, result));
+      if (!retain) void pushFromTopic(daemon, payload).then((result) => this.#tell(this.#topics.pushResult, result));
     });
-    hub.on("change", (name, event) => {
+    daemon.watch((name, event) => {
       if (name === "reader") this.#tellReader();
-      if ("technology" in event) this.#tellTag(event);
-    });
+      if (name === "tag") this.#tellTag(event);
+    }, this.#closing.signal);
   }
 
   async start(): Promise<void> {
-    this.#seq = this.#hub.inbox.seq;
+    this.#seq = this.#daemon.seq;
     const saved = this.#cursor
       ? await readCursor(this.#cursor).catch((error: unknown) => {
           this.#log.error(`${messageOf(error)}; all stored messages are published again`);
@@ -120,7 +120,7 @@ class Bridge {
     const topics = this.#topics;
     while (!signal.aborted) {
       try {
-        for await (const item of this.#hub.inbox.follow(this.#seq, signal)) {
+        for await (const item of this.#daemon.follow(this.#seq, signal)) {
           const isMessage = "event" in item;
           // While offline this waits, and after a reconnection it is sent again.
           await this.#client.publishAsync(
@@ -165,7 +165,7 @@ class Bridge {
   #tellReader(): void {
     this.#tell(
       this.#topics.reader,
-      this.#hub.readers.every(({ status }) => status.state === "up") ? "up" : "down",
+      this.#daemon.status().readers.every(({ state }) => state === "up") ? "up" : "down",
       true,
     );
   }

@@ -1,5 +1,5 @@
+import type { DaemonApi } from "../api/daemon-api.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
-import type { Hub } from "../daemon/hub.ts";
 
 /** A publisher has no connection for its push to end with, so the push needs a time limit. */
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -15,9 +15,9 @@ function paramsOf(payload: string): object {
 }
 
 /** Resolves to the payload for the result topic. */
-export async function pushFromTopic(hub: Hub, payload: Buffer): Promise<string> {
+export async function pushFromTopic(daemon: DaemonApi, payload: Buffer): Promise<string> {
   try {
-    return JSON.stringify(await hub.push({ timeoutMs: DEFAULT_TIMEOUT_MS, ...paramsOf(payload.toString()) }));
+    return JSON.stringify(await daemon.push({ timeoutMs: DEFAULT_TIMEOUT_MS, ...paramsOf(payload.toString()) }));
   } catch (error) {
     return JSON.stringify({ error: { code: codeOf(error), message: messageOf(error) } });
   }

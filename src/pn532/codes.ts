@@ -82,7 +82,7 @@ export const ListenMode = { passiveOnly: 0x01, depOnly: 0x02, cardOnly: 0x04 } a
 export const RfItem = { field: 0x01, timings: 0x02, maxRtyCom: 0x04, maxRetries: 0x05 } as const;
 
 /** The low six bits of a status byte. */
-export const Status = {
+export const ChipStatus = {
   ok: 0x00,
   timeout: 0x01,
   crc: 0x02,

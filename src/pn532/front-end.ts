@@ -2,7 +2,7 @@ import { type ByteReader, bytes, hexByte } from "../base/bytes.ts";
 import { type Clock, sleep } from "../base/clock.ts";
 import { RadioError, type TargetA, type TargetF } from "../base/radio.ts";
 import type { Chip } from "./chip.ts";
-import { Bits, BrTy, Command, Register, RfItem, Status } from "./codes.ts";
+import { Bits, BrTy, ChipStatus, Command, Register, RfItem } from "./codes.ts";
 import { Pn532Error } from "./line.ts";
 
 /** 26 ms for ATR_RES in active mode, where the phone's controller answers by itself. We cannot listen meanwhile. */
@@ -12,10 +12,10 @@ export const POLL_TIMEOUT_MS = 350;
 const GUARD_TIME_MS = 5;
 
 const LINK_ENDING_STATUS: ReadonlySet<number> = new Set([
-  Status.noPeerField,
-  Status.wrongState,
-  Status.released,
-  Status.fieldOff,
+  ChipStatus.noPeerField,
+  ChipStatus.wrongState,
+  ChipStatus.released,
+  ChipStatus.fieldOff,
 ]);
 
 /** What peer-to-peer and tags share of the chip. It writes a setting only if it changes, never between exchanges. */
@@ -118,10 +118,10 @@ export class FrontEnd {
       throw frameLost ? new RadioError("timeout", error.message) : error;
     });
     const { status } = reply;
-    if (status === Status.ok) return reply.data;
+    if (status === ChipStatus.ok) return reply.data;
     // The target's commands have the high codes. For an initiator, a peer's missing field is just silence.
     const asInitiator = code < Command.TgGetData;
-    const silence = status === Status.timeout || (asInitiator && status === Status.noPeerField);
+    const silence = status === ChipStatus.timeout || (asInitiator && status === ChipStatus.noPeerField);
     throw new RadioError(
       silence ? "timeout" : LINK_ENDING_STATUS.has(status) ? "lost" : "damaged",
       `status ${hexByte(status)}`,

@@ -14,7 +14,17 @@ import {
   toTransportFrame,
 } from "../base/radio.ts";
 import type { RegisterChange } from "./chip.ts";
-import { Bits, Command, codeOfTimeout, Flag, Framing, ListenMode, Register, Status, timeoutOfCode } from "./codes.ts";
+import {
+  Bits,
+  ChipStatus,
+  Command,
+  codeOfTimeout,
+  Flag,
+  Framing,
+  ListenMode,
+  Register,
+  timeoutOfCode,
+} from "./codes.ts";
 import { type FrontEnd, POLL_TIMEOUT_MS } from "./front-end.ts";
 import { Pn532Error } from "./line.ts";
 
@@ -52,7 +62,7 @@ export class Pn532Radio implements Radio {
     // The firmware takes the start byte for itself.
     front.mode = undefined;
     const { status, data } = await front.chip.askStatus(Command.InJumpForPSL, request, POLL_TIMEOUT_MS);
-    if (status !== Status.ok) return undefined;
+    if (status !== ChipStatus.ok) return undefined;
     await front.setMode(Bits.modeDefault);
     // The reply has the target's number where ATR_RES has its two command bytes.
     return this.#found(bytes(0xd5, 0x01, data.subarray(1)), rate, true);

@@ -1,4 +1,5 @@
-import type { Counters, Notifications } from "../api/protocol.ts";
+import type { ChangeListener } from "../api/daemon-api.ts";
+import type { Counters } from "../api/protocol.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Log } from "../base/log.ts";
 import type { Random } from "../base/random.ts";
@@ -6,9 +7,6 @@ import type { Config } from "../config/schema.ts";
 import type { Inbox } from "../inbox/inbox.ts";
 import type { Transfers } from "../outbox/transfers.ts";
 import type { Service } from "../services/service.ts";
-
-/** The notifications that are not stored. */
-export type Changes = Omit<Notifications, "message" | "gap">;
 
 /** What a reader has of the daemon. */
 export interface ReaderContext {
@@ -24,5 +22,5 @@ export interface ReaderContext {
   readonly outbox: Transfers;
   /** Aborts when the daemon stops. */
   readonly signal: AbortSignal;
-  notify<Name extends keyof Changes>(name: Name, event: Changes[Name]): void;
+  readonly notify: ChangeListener;
 }

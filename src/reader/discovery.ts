@@ -5,9 +5,9 @@ import { activateAsInitiator, activateTarget, type InitiatorOptions, offersDep }
 import { answerActivation, randomIdentity, type TargetOptions } from "../dep/target.ts";
 import type { Radios } from "../pn532/pn532.ts";
 import type { ReaderContext } from "./context.ts";
-import type { Emulator } from "./emulation-handler.ts";
-import type { Peers } from "./peer-handler.ts";
-import type { Tags } from "./tag-handler.ts";
+import type { EmulationHandler } from "./emulation-handler.ts";
+import type { PeerHandler } from "./peer-handler.ts";
+import type { TagHandler } from "./tag-handler.ts";
 
 /**
  * The time between polls: as long as still lets a phone that only listens through within 350 ms, since each round costs
@@ -22,14 +22,14 @@ const TYPE_B_POLL_EVERY = 3;
 const ACTIVE_POLL_EVERY = 6;
 
 /** Those who deal with what discovery finds. They outlast the faults of the chip. */
-export interface Hosts {
-  readonly peers: Peers;
-  readonly tags?: Tags;
-  readonly emulator?: Emulator;
+export interface Handlers {
+  readonly peers: PeerHandler;
+  readonly tags?: TagHandler;
+  readonly emulator?: EmulationHandler;
 }
 
 /** What a step has found, ready to be served. */
-export type Encounter = () => Promise<void>;
+export type Serve = () => Promise<void>;
 
 /** One reader's search for phones and tags: it mostly listens, with short polls between and the field off after. */
 export class Discovery {
@@ -37,34 +37,34 @@ export class Discovery {
   listening = false;
   readonly #context: ReaderContext;
   readonly #radios: Radios;
-  readonly #hosts: Hosts;
+  readonly #handlers: Handlers;
   readonly #options: InitiatorOptions & TargetOptions;
   readonly #onWorking: () => void;
   #rounds = 0;
   #pollNext = true;
 
   /** `onWorking` is called whenever the radio has shown that it works, before what it found is dealt with. */
-  constructor(context: ReaderContext, radios: Radios, hosts: Hosts, onWorking: () => void) {
+  constructor(context: ReaderContext, radios: Radios, handlers: Handlers, onWorking: () => void) {
     this.#onWorking = onWorking;
     const { clock, random, config } = context;
     this.#context = context;
     this.#radios = radios;
-    this.#hosts = hosts;
-    this.#options = { ...config.link, radio: radios.radio, clock, random, generalBytes: hosts.peers.generalBytes };
+    this.#handlers = handlers;
+    this.#options = { ...config.link, radio: radios.radio, clock, random, generalBytes: handlers.peers.generalBytes };
   }
 
   /** Polls or listens, whichever is due. After an encounter it listens, since a phone that was cut off comes back. */
-  async step(): Promise<Encounter | undefined> {
-    const polls = this.#pollNext && this.#context.config.role !== "target" && !this.#hosts.emulator?.expecting;
-    const encounter = await (polls ? this.#poll() : this.#listen());
-    this.#pollNext = !polls && !encounter;
-    return encounter;
+  async step(): Promise<Serve | undefined> {
+    const polls = this.#pollNext && this.#context.config.role !== "target" && !this.#handlers.emulator?.expecting;
+    const serve = await (polls ? this.#poll() : this.#listen());
+    this.#pollNext = !polls && !serve;
+    return serve;
   }
 
-  async #poll(): Promise<Encounter | undefined> {
+  async #poll(): Promise<Serve | undefined> {
     const { link, mode } = this.#context.config;
     const { radio, tagRadio } = this.#radios;
-    const { tags } = this.#hosts;
+    const { tags } = this.#handlers;
     const round = this.#rounds++;
     const activate = (target: TargetA | TargetF | undefined): Promise<DepLink | undefined> | undefined =>
       target && offersDep(target) && (target.technology === "A" || link.rate > 106)
@@ -94,9 +94,9 @@ export class Discovery {
     return undefined;
   }
 
-  async #listen(): Promise<Encounter | undefined> {
+  async #listen(): Promise<Serve | undefined> {
     const { config, clock, random, signal } = this.#context;
-    const { emulator } = this.#hosts;
+    const { emulator } = this.#handlers;
     if (config.role === "initiator") {
       await sleep(clock, this.#listenMs(), signal);
       return undefined;
@@ -115,16 +115,16 @@ export class Discovery {
 
   #listenMs(): number {
     const { config, random } = this.#context;
-    if (config.role !== "target" || this.#hosts.emulator?.expecting) {
+    if (config.role !== "target" || this.#handlers.emulator?.expecting) {
       return LISTEN_MS.min + random() * (LISTEN_MS.max - LISTEN_MS.min);
     }
     // A reader is up once a step is over, so the first one is short.
     return this.#rounds++ === 0 ? LISTEN_MS.min : LISTEN_ONLY_MS;
   }
 
-  #link(dep: DepLink): Encounter {
+  #link(dep: DepLink): Serve {
     return async (): Promise<void> => {
-      const { peers, emulator } = this.#hosts;
+      const { peers, emulator } = this.#handlers;
       emulator?.endTouch();
       if ((await peers.serve(dep)) === "no Beam") emulator?.fallBack();
     };

@@ -8,13 +8,11 @@ import type { Transfer, Transferred } from "../outbox/transfers.ts";
 import type { Radios } from "../pn532/pn532.ts";
 import { EmulatedFile } from "../tags/emulation/file.ts";
 import { emulatedIdentity } from "../tags/emulation/identity.ts";
-import { serveAsTag } from "../tags/emulation/serve-as-tag.ts";
+import { RESELECT_MS, serveAsTag } from "../tags/emulation/serve-as-tag.ts";
 import { MAX_FILE_SIZE } from "../tags/type4.ts";
 import type { ReaderContext } from "./context.ts";
 
 const VIA = "emulated-tag";
-/** Android lets go of a tag and selects it again within some 50 ms. After this long, it is another touch. */
-export const RESELECT_MS = 300;
 /** How long a phone that had no use for a peer is shown a Type 3 Tag: a few of its polls. */
 const FALLBACK_MS = 3000;
 
@@ -26,7 +24,7 @@ interface Touch {
 }
 
 /** Makes one reader appear as a tag: what a phone writes is delivered, and what it reads is the next push. */
-export class Emulator {
+export class EmulationHandler {
   readonly #context: ReaderContext;
   readonly #capacity: number;
   /** They change only between touches: a phone that has polled them may come back to them in a later listen. */

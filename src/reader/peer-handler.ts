@@ -18,7 +18,7 @@ import type { ReaderContext } from "./context.ts";
 const AT_ONCE_MS = 2000;
 
 /** Serves the phones that come to one reader for peer-to-peer, and tells the log and the subscribers about each. */
-export class Peers {
+export class PeerHandler {
   readonly generalBytes: Buffer;
   link: LinkInfo | null = null;
   readonly #context: ReaderContext;

@@ -1,21 +1,20 @@
 import type { ReaderEvent, Status } from "../api/protocol.ts";
 import { type Cancel, sleep } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
-import type { Device } from "../daemon/devices.ts";
 import { BAUD_RATES, POWER_ON_BAUD_RATE } from "../pn532/codes.ts";
 import { Pn532 } from "../pn532/pn532.ts";
 import type { ReaderContext } from "./context.ts";
-import { Discovery, type Encounter, type Hosts } from "./discovery.ts";
-import { Emulator } from "./emulation-handler.ts";
-import { Peers } from "./peer-handler.ts";
+import type { Device } from "./device.ts";
+import { Discovery, type Handlers, type Serve } from "./discovery.ts";
+import { EmulationHandler } from "./emulation-handler.ts";
+import { PeerHandler } from "./peer-handler.ts";
+import { pauseAfter, remediesAfter } from "./recovery.ts";
 import { runResetCommand } from "./reset-command.ts";
-import { Tags } from "./tag-handler.ts";
+import { TagHandler } from "./tag-handler.ts";
 
 const HIGHEST_AUTO_BAUD_RATE = 921_600;
 /** This many line errors within that many commands mean that the baud rate is too high. */
 const STEP_DOWN = { errors: 5, commands: 500 };
-/** Short, since a reader that has come back should serve the next phone. */
-const MAX_BACK_OFF_MS = 1000;
 const FAILURES_TO_FORGET_TAGS = 2;
 /** How long a link or a set-up gets to finish when the daemon stops. */
 const STOP_GRACE_MS = 700;
@@ -24,7 +23,7 @@ const STOP_GRACE_MS = 700;
 export class Reader {
   readonly device: Device;
   readonly #context: ReaderContext;
-  readonly #hosts: Hosts;
+  readonly #handlers: Handlers;
   #state: ReaderEvent;
   #pn532: Pn532 | undefined;
   #baudLimit = HIGHEST_AUTO_BAUD_RATE;
@@ -38,16 +37,16 @@ export class Reader {
     this.device = device;
     this.#context = context;
     const { tags, emulateTag } = context.config;
-    this.#hosts = {
-      peers: new Peers(context),
-      ...(tags && { tags: new Tags(context) }),
-      ...(emulateTag && { emulator: new Emulator(context) }),
+    this.#handlers = {
+      peers: new PeerHandler(context),
+      ...(tags && { tags: new TagHandler(context) }),
+      ...(emulateTag && { emulator: new EmulationHandler(context) }),
     };
     this.#state = this.#event({ state: "down", reason: "starting" });
   }
 
   get status(): Status["readers"][number] {
-    return { ...this.#state, link: this.#hosts.peers.link };
+    return { ...this.#state, link: this.#handlers.peers.link };
   }
 
   /** A number that keeps changing for as long as this reader's loop is not stuck. */
@@ -71,7 +70,7 @@ export class Reader {
         if (signal.aborted) break;
         this.#down(error);
         if (codeOf(error) === "line") await this.#close();
-        await sleep(clock, Math.min(MAX_BACK_OFF_MS, 25 * 2 ** (this.#failures - 1)), signal);
+        await sleep(clock, pauseAfter(this.#failures), signal);
       }
     }
     cancelGrace?.();
@@ -79,15 +78,12 @@ export class Reader {
     await this.#close();
   }
 
-  /** The first failure gets a set-up, which resynchronises. Then come a firmware reset, reopening and the command. */
+  /** Applies the remedies that are due, and opens the port if it is closed. */
   async #prepare(): Promise<Pn532> {
-    const failures = this.#failures;
-    if (failures >= 2 && failures % 2 === 0) await this.#pn532?.resetFirmware();
-    if (failures >= 3 && failures % 2 === 1) await this.#close();
-    // At 4, 8, 16 and so on, and then every 256th time: about ten minutes apart.
-    if (failures >= 4 && ((failures & (failures - 1)) === 0 || failures % 256 === 0)) {
-      await this.#close();
-      await runResetCommand(this.#context);
+    for (const remedy of remediesAfter(this.#failures)) {
+      if (remedy === "reset the firmware") await this.#pn532?.resetFirmware();
+      else await this.#close();
+      if (remedy === "run the reset command") await runResetCommand(this.#context);
     }
     this.#pn532 ??= new Pn532(await this.device.open(), this.#context.clock);
     return this.#pn532;
@@ -101,18 +97,18 @@ export class Reader {
     const { firmware, ...radios } = await pn532.setUp(config.baud === "auto" ? { upTo: this.#baudLimit } : config.baud);
     // Set-up alone does not show that the radio works.
     const onWorking = (): void => this.#up(firmware, transport.line.baudRate);
-    this.#discovery = new Discovery(this.#context, radios, this.#hosts, onWorking);
+    this.#discovery = new Discovery(this.#context, radios, this.#handlers, onWorking);
     let seenErrors = transport.lineErrors;
     let window = { errors: seenErrors, commands: transport.commands };
     for (let steps = 1; !signal.aborted; steps++) {
-      const encounter: Encounter | undefined = await this.#discovery.step();
-      await encounter?.();
+      const serve: Serve | undefined = await this.#discovery.step();
+      await serve?.();
       if (steps >= 2) this.#healthy();
       if (transport.lineErrors === seenErrors) continue;
 
       counters.lineErrors += transport.lineErrors - seenErrors;
       // A missed ACK is all that shows of a chip that lost power for a moment, and its settings with it.
-      this.#discovery = new Discovery(this.#context, await pn532.configure(), this.#hosts, onWorking);
+      this.#discovery = new Discovery(this.#context, await pn532.configure(), this.#handlers, onWorking);
       if (transport.commands - window.commands > STEP_DOWN.commands) {
         window = { errors: seenErrors, commands: transport.commands };
       }
@@ -131,7 +127,7 @@ export class Reader {
   #up(firmware: string, baudRate: number): void {
     if (this.#state.state === "up" && this.#state.baudRate === baudRate) return;
     this.#state = this.#event({ state: "up", firmware, baudRate });
-    const what = this.device.simulator ? `a SIMULATED ${firmware}, not hardware` : firmware;
+    const what = this.device.simulated ? `a SIMULATED ${firmware}, not hardware` : firmware;
     this.#say("info", `reader up: ${what}, at ${baudRate} baud`);
     this.#context.notify("reader", this.#state);
   }
@@ -144,9 +140,9 @@ export class Reader {
   #down(error: unknown): void {
     const reason = messageOf(error);
     const known = this.#state.state === "down" && this.#failures > 0;
-    this.#hosts.emulator?.endTouch();
+    this.#handlers.emulator?.endTouch();
     // After a mere hiccup, a tag that is still there must not be delivered again.
-    if (this.#failures === FAILURES_TO_FORGET_TAGS) this.#hosts.tags?.clear();
+    if (this.#failures === FAILURES_TO_FORGET_TAGS) this.#handlers.tags?.clear();
     if (this.#failures++ === 0) this.#context.counters.readerFaults++;
     this.#state = known ? { ...this.#state, reason } : this.#event({ state: "down", reason });
     this.#say("error", `reader down: ${reason}. llcpd keeps trying; "llcpd doctor" can tell what is wrong`);
@@ -163,7 +159,7 @@ export class Reader {
     return {
       time: new Date().toISOString(),
       reader: this.device.name,
-      simulated: Boolean(this.device.simulator),
+      simulated: Boolean(this.device.simulated),
       ...change,
     };
   }

@@ -14,7 +14,7 @@ const MISSES_TO_LEAVE = 3;
 /** Only a flood of made-up IDs gets here. */
 const MAX_PRESENT = 16;
 
-type Finding = Pick<TagEvent, "content" | "capacity" | "writable" | "error">;
+type ReadResult = Pick<TagEvent, "content" | "capacity" | "writable" | "error">;
 
 /** One stay of a tag on the reader. */
 interface Presence {
@@ -23,7 +23,7 @@ interface Presence {
   readonly info: TagInfo;
   misses: number;
   /** Undefined until it has been looked at. A phone in card mode is never announced. */
-  finding?: Finding | "phone";
+  result?: ReadResult | "phone";
   /** A stay gets one write, or a queue of pushes for many tags would all land on the first. */
   written?: boolean;
 }
@@ -32,7 +32,7 @@ const suitsTags = ({ kind, target, service }: Transfer): boolean =>
   kind === "push" && target !== "peer" && service === undefined;
 
 /** Keeps track of the tags on one reader: announces each once, delivers what it holds, and writes what is queued. */
-export class Tags {
+export class TagHandler {
   readonly #context: ReaderContext;
   readonly #present = new Map<string, Presence>();
 
@@ -52,8 +52,8 @@ export class Tags {
     const tag = new Tag(radio, target);
     const presence = this.#present.get(key) ?? presenceOf(target, tag);
     this.#present.set(key, presence);
-    if (!presence.finding) await this.#arrive(presence, tag);
-    if (presence.finding !== "phone" && presence.finding) await this.#write(presence, tag, this.#takePush(presence));
+    if (!presence.result) await this.#arrive(presence, tag);
+    if (presence.result !== "phone" && presence.result) await this.#write(presence, tag, this.#takePush(presence));
   }
 
   /** The reader is down, so nobody knows what is on it. */
@@ -73,15 +73,15 @@ export class Tags {
     const content = await tag.read(config.maxMessageBytes).catch(keepTagError);
     if (mayBePhone && (!content || content instanceof TagError)) {
       // One that was only lost is looked at again, if it is still there.
-      if (content?.code !== "TAG_LOST") presence.finding = "phone";
+      if (content?.code !== "TAG_LOST") presence.result = "phone";
       return;
     }
     // At the edge of the field a first read can fail. It is announced once it is read, or when it has gone.
     if (content instanceof TagError && content.code === "TAG_LOST") return;
     const ignored = outbox.peek(suitsTags)?.ignoreRead === true;
-    const finding = findingOf(content);
-    this.#announce(presence, ignored ? { ...finding, content: "ignored" } : finding);
-    if (ignored || finding.content !== "message" || !content || content instanceof TagError) return;
+    const result = resultOf(content);
+    this.#announce(presence, ignored ? { ...result, content: "ignored" } : result);
+    if (ignored || result.content !== "message" || !content || content instanceof TagError) return;
     const details = { ...info, readMs: Math.round(clock.now() - startedAt), attempts: tag.attempts };
     await inbox
       .deliver(content.ndef, { visit: { reader, startedAt }, via: "tag", serialNumber, tag: details })
@@ -107,29 +107,29 @@ export class Tags {
     }
   }
 
-  #announce(presence: Presence, finding: Finding): void {
+  #announce(presence: Presence, result: ReadResult): void {
     const { technology } = presence.info;
-    presence.finding = finding;
+    presence.result = result;
     this.#context.counters.tags++;
     this.#context.log.info(
-      `tag ${presence.serialNumber} (${technology}): ${finding.error?.message ?? CONTENT_WORDS[finding.content]}`,
+      `tag ${presence.serialNumber} (${technology}): ${result.error?.message ?? CONTENT_WORDS[result.content]}`,
     );
-    this.#notify("arrived", presence, finding);
+    this.#notify("arrived", presence, result);
   }
 
   #remove(key: string): void {
     const presence = this.#present.get(key);
     this.#present.delete(key);
-    if (!presence || presence.finding === "phone" || (!presence.finding && key === "random")) return;
-    if (!presence.finding) {
-      this.#announce(presence, findingOf(new TagError("TAG_LOST", "it was taken away before it could be read")));
+    if (!presence || presence.result === "phone" || (!presence.result && key === "random")) return;
+    if (!presence.result) {
+      this.#announce(presence, resultOf(new TagError("TAG_LOST", "it was taken away before it could be read")));
     }
-    this.#notify("removed", presence, presence.finding as Finding);
+    this.#notify("removed", presence, presence.result as ReadResult);
   }
 
-  #notify(state: TagEvent["state"], { serialNumber, info }: Presence, finding: Finding): void {
+  #notify(state: TagEvent["state"], { serialNumber, info }: Presence, result: ReadResult): void {
     const { name: reader, notify } = this.#context;
-    notify("tag", { time: new Date().toISOString(), state, reader, serialNumber, ...info, ...finding });
+    notify("tag", { time: new Date().toISOString(), state, reader, serialNumber, ...info, ...result });
   }
 }
 
@@ -150,8 +150,8 @@ function presenceOf(target: TagTarget, { technology }: Tag): Presence {
   return { target, serialNumber, info: { technology, ...typeA }, misses: 0 };
 }
 
-function findingOf(content: TagContent | TagError | undefined): Finding {
-  const unreadable = ({ code, message }: TagError | DecodeError): Finding => ({
+function resultOf(content: TagContent | TagError | undefined): ReadResult {
+  const unreadable = ({ code, message }: TagError | DecodeError): ReadResult => ({
     content: "unreadable",
     error: { code, message },
   });

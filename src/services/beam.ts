@@ -1,7 +1,7 @@
 import { codeOf, LlcpdError } from "../base/errors.ts";
 import type { Connection } from "../llcp/connection.ts";
 import { RefusedError } from "../llcp/llcp-error.ts";
-import type { Progress } from "../llcp/sender.ts";
+import type { OnBytesSent } from "../llcp/sender.ts";
 import { nppPush } from "./npp/npp-client.ts";
 import { NPP_NAME } from "./npp/npp-message.ts";
 import type { ConnectionOptions, ServiceContext } from "./service.ts";
@@ -24,7 +24,7 @@ export interface BeamOptions extends ConnectionOptions {
   readonly protocols?: readonly BeamProtocol[];
   /** Cuts the push off. The peer drops the part that it has. */
   readonly signal?: AbortSignal;
-  readonly onProgress?: Progress;
+  readonly onProgress?: OnBytesSent;
   /** Runs between connecting and sending. */
   readonly beforeSending?: () => Promise<void>;
 }

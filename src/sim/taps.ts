@@ -1,11 +1,12 @@
-import { checkParams, messageBytes, ParamsError, tapParams } from "../api/params.ts";
-import type { Received, TagEvent, TapResult } from "../api/protocol.ts";
+import { type DaemonApi, received, type Tap } from "../api/daemon-api.ts";
+import { checkParams, messageBytes, NotSimulatedError, ParamsError, tapParams } from "../api/params.ts";
+import type { TagEvent, TapResult } from "../api/protocol.ts";
 import { sleep } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
-import type { Device } from "../daemon/devices.ts";
-import { decodeMessage } from "../ndef/decoder.ts";
-import { RESELECT_MS } from "../reader/emulation-handler.ts";
+import { RESELECT_MS } from "../tags/emulation/serve-as-tag.ts";
+import { PHONES } from "./profiles.ts";
 import type { Simulator } from "./simulator.ts";
+import { TAGS } from "./tag-models/kinds.ts";
 import type { SimulatedTag } from "./tag-models/simulated-tag.ts";
 
 /** A message may be too large for the reader, which is then the reader's to say. */
@@ -16,10 +17,6 @@ const LIMIT = { baseMs: 10_000, perByteMs: 1 };
 const TAG_STAYS_MS = 1200;
 const STEP_MS = 20;
 
-export function received(via: string, ndef: Buffer): Received {
-  return { via, ndef: ndef.toString("base64"), records: decodeMessage(ndef) };
-}
-
 function named<T>(field: string, name: string, choices: Readonly<Record<string, T>>): T {
   const choice = Object.entries(choices).find(([key]) => key === name)?.[1];
   if (choice === undefined) throw new ParamsError([field], `must be one of ${Object.keys(choices).join(", ")}`);
@@ -28,38 +25,38 @@ function named<T>(field: string, name: string, choices: Readonly<Record<string, 
 
 /** Holds simulated phones and tags to the simulated readers, one at a time. */
 export class Taps {
-  readonly #devices: readonly Device[];
-  readonly #last = new Map<Device, Promise<unknown>>();
+  readonly #simulators: ReadonlyMap<string, Simulator>;
+  readonly #stopping: AbortSignal;
+  readonly #last = new Map<Simulator, Promise<unknown>>();
   readonly #tagStates = new Map<string, TagEvent["state"]>();
 
-  constructor(devices: readonly Device[]) {
-    this.#devices = devices;
+  /** `simulators` are by the names of their readers. `stopping` cancels every tap. */
+  constructor(simulators: ReadonlyMap<string, Simulator>, daemon: Pick<DaemonApi, "watch">, stopping: AbortSignal) {
+    this.#simulators = simulators;
+    this.#stopping = stopping;
+    daemon.watch((name, event) => name === "tag" && this.#tagStates.set(event.reader, event.state), stopping);
   }
 
-  noteTag({ reader, state }: TagEvent): void {
-    this.#tagStates.set(reader, state);
-  }
-
-  async tap(params: unknown, signal: AbortSignal): Promise<TapResult> {
-    const { message, phone, tag, reader } = checkParams(tapParams, params);
-    const device = this.#devices.find(({ name, simulator }) => simulator && (reader ?? name) === name);
-    const simulator = device?.simulator;
-    if (!simulator) throw new LlcpdError("NOT_SIMULATED", "tap needs a simulated reader: run llcpd with --device sim");
+  readonly tap: Tap = async (params, options = {}) => {
+    const signal = options.signal ? AbortSignal.any([options.signal, this.#stopping]) : this.#stopping;
+    const [firstReader = ""] = this.#simulators.keys();
+    const { message, phone, tag, reader = firstReader } = checkParams(tapParams, params);
+    const simulator = this.#simulators.get(reader);
+    if (!simulator) throw new NotSimulatedError();
     if (phone !== undefined && tag !== undefined) throw new ParamsError(["tag"], "give a phone or a tag, not both");
     const send = message === undefined ? undefined : messageBytes(message, MAX_MESSAGE_BYTES);
-    const { PHONES, TAGS } = await import("./index.ts");
     const profile = named("phone", phone ?? "android-7", PHONES);
     const made = tag === undefined ? undefined : makeTag(named("tag", tag, TAGS), send);
-    const turn = this.#last.get(device) ?? Promise.resolve();
+    const turn = this.#last.get(simulator) ?? Promise.resolve();
     const tapped = turn.then(() =>
-      made ? this.#tapTag(device.name, simulator, made, signal) : tapPhone(simulator, profile, send, signal),
+      made ? this.#tapTag(reader, simulator, made, signal) : tapPhone(simulator, profile, send, signal),
     );
     this.#last.set(
-      device,
+      simulator,
       tapped.catch(() => {}),
     );
     return tapped;
-  }
+  };
 
   async #tapTag(reader: string, simulator: Simulator, tag: SimulatedTag, signal: AbortSignal): Promise<TapResult> {
     const { clock } = simulator.air;

@@ -7,7 +7,7 @@ const MESSAGE_HEAD = Buffer.from('{"jsonrpc":"2.0","method":"message","params":'
 const MESSAGE_TAIL = Buffer.from("}\n");
 
 /** Writes to one client without letting it cost more than bounded memory. */
-export class Output {
+export class ClientWriter {
   readonly #socket: Socket;
   #noticeBytes = 0;
   #drained: Promise<void> | undefined;

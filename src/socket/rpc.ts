@@ -23,7 +23,7 @@ const request = z.object({
   method: z.string().max(256),
   params: z.unknown().optional(),
 });
-export type Request = z.infer<typeof request>;
+export type RpcRequest = z.infer<typeof request>;
 
 export function parseLine(line: string): unknown {
   try {
@@ -33,7 +33,7 @@ export function parseLine(line: string): unknown {
   }
 }
 
-export function parseRequest(value: unknown): Request {
+export function parseRequest(value: unknown): RpcRequest {
   return validate(
     request,
     value,
@@ -42,7 +42,7 @@ export function parseRequest(value: unknown): Request {
 }
 
 /** The ID of a request that may be invalid otherwise. */
-export function idOf(value: unknown): RequestId {
+export function requestIdOf(value: unknown): RequestId {
   return requestId.safeParse(Object(value).id).data ?? null;
 }
 

@@ -5,12 +5,10 @@ import { dirname } from "node:path";
 import { socketAddress } from "../api/paths.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
 import { listenAlone } from "../base/unix-socket.ts";
-import type { Hub } from "../daemon/hub.ts";
-import { Output } from "./client-writer.ts";
+import { ClientWriter } from "./client-writer.ts";
 import { failure } from "./rpc.ts";
-import { Session } from "./session.ts";
+import { Session, type SessionContext } from "./session.ts";
 
 export const MAX_CLIENTS = 256;
 /** Gives the socket mode 0660. */
@@ -24,17 +22,16 @@ export function maxLineLength(maxMessageBytes: number): number {
 }
 
 /** Listens on the socket, and returns the function that closes it. */
-export async function serveIpc(
+export async function serveSocket(
   path: string,
-  hub: Hub,
-  log: Log,
+  context: SessionContext,
   maxMessageBytes: number,
 ): Promise<() => Promise<void>> {
   const sockets = new Set<Socket>();
   const server = createServer({ allowHalfOpen: true }, (socket) => {
     if (sockets.size >= MAX_CLIENTS) return refuse(socket);
     sockets.add(socket.on("close", () => sockets.delete(socket)));
-    void new Session(socket, hub, log).run(maxLineLength(maxMessageBytes));
+    void new Session(socket, context).run(maxLineLength(maxMessageBytes));
   });
   try {
     const address = socketAddress(path);
@@ -47,7 +44,7 @@ export async function serveIpc(
       ? error
       : new LlcpdError("BAD_SOCKET", `cannot listen on ${path}: ${messageOf(error)}`);
   }
-  server.on("error", (error) => log.error(`socket: ${error.message}`));
+  server.on("error", (error) => context.log.error(`socket: ${error.message}`));
   return async (): Promise<void> => {
     const closed = once(server.close(), "close");
     await sleep(systemClock, 0);
@@ -62,7 +59,7 @@ export async function serveIpc(
 
 function refuse(socket: Socket): void {
   socket.on("error", () => {});
-  new Output(socket).send(
+  new ClientWriter(socket).send(
     failure(null, new LlcpdError("TOO_MANY_CLIENTS", `the daemon has ${MAX_CLIENTS} clients already`)),
   );
   // Closing with its request unread would reset the connection before it has read why.

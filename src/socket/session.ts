@@ -1,14 +1,14 @@
 import type { Socket } from "node:net";
 import { z } from "zod";
+import type { DaemonApi, Tap } from "../api/daemon-api.ts";
 import { checkParams, subscribeParams } from "../api/params.ts";
 import type { Progress, RequestId, RequestOptions } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import { readLines } from "../base/lines.ts";
 import type { Log } from "../base/log.ts";
-import type { Hub } from "../daemon/hub.ts";
-import { Output } from "./client-writer.ts";
-import { failure, idOf, parseLine, parseRequest, type Request, requestId, success } from "./rpc.ts";
+import { ClientWriter } from "./client-writer.ts";
+import { failure, parseLine, parseRequest, type RpcRequest, requestId, requestIdOf, success } from "./rpc.ts";
 import { feed } from "./subscription.ts";
 
 const METHODS = ["subscribe", "status", "push", "get", "cancel", "tap"];
@@ -19,22 +19,30 @@ const PROBE_EVERY_MS = 250;
 const noParams = z.strictObject({});
 const cancelParams = z.strictObject({ id: requestId });
 
+export interface SessionContext {
+  readonly daemon: DaemonApi;
+  readonly tap: Tap;
+  readonly log: Log;
+}
+
 /** One client of the socket. Its requests and its subscription end when it goes. */
 export class Session {
   readonly #socket: Socket;
-  readonly #hub: Hub;
+  readonly #daemon: DaemonApi;
+  readonly #tap: Tap;
   readonly #log: Log;
-  readonly #output: Output;
+  readonly #writer: ClientWriter;
   readonly #gone = new AbortController();
   readonly #pending = new Map<AbortController, RequestId | undefined>();
   #subscription: AbortController | undefined;
   #unanswered = 0;
 
-  constructor(socket: Socket, hub: Hub, log: Log) {
+  constructor(socket: Socket, { daemon, tap, log }: SessionContext) {
     this.#socket = socket;
-    this.#hub = hub;
+    this.#daemon = daemon;
+    this.#tap = tap;
     this.#log = log;
-    this.#output = new Output(socket);
+    this.#writer = new ClientWriter(socket);
     // Every error closes the socket.
     socket.on("error", () => {});
     socket.on("close", () => {
@@ -49,11 +57,11 @@ export class Session {
         void this.#handleLine(line);
         // Lets a quick answer go out, and keeps a flood of requests from holding up a link.
         await sleep(systemClock, 0);
-        await this.#output.ready();
+        await this.#writer.ready();
       }
       await this.#linger();
     } catch (error) {
-      this.#output.send(failure(null, error));
+      this.#writer.send(failure(null, error));
     }
     socket.destroySoon();
   }
@@ -81,9 +89,9 @@ export class Session {
       const batch: unknown[] = Array.isArray(value) ? value : [value];
       const responses = (await Promise.all(batch.map((item) => this.#respond(item, afterwards)))).flat();
       const [first] = responses;
-      if (first) this.#output.send(Array.isArray(value) ? responses : first);
+      if (first) this.#writer.send(Array.isArray(value) ? responses : first);
     } catch (error) {
-      this.#output.send(failure(null, error));
+      this.#writer.send(failure(null, error));
     }
     this.#unanswered--;
     for (const start of afterwards) start();
@@ -91,29 +99,30 @@ export class Session {
 
   /** A request without an ID gets no response. */
   async #respond(value: unknown, afterwards: (() => void)[]): Promise<object[]> {
-    let request: Request | undefined;
+    let request: RpcRequest | undefined;
     try {
       request = parseRequest(value);
       const result = await this.#call(request, afterwards);
       return request.id === undefined ? [] : [success(request.id, result)];
     } catch (error) {
       if (!(error instanceof LlcpdError)) this.#log.error(`socket: ${request?.method} failed: ${messageOf(error)}`);
-      return request && request.id === undefined ? [] : [failure(idOf(value), error)];
+      return request && request.id === undefined ? [] : [failure(requestIdOf(value), error)];
     }
   }
 
-  #call({ id, method, params: given }: Request, afterwards: (() => void)[]): unknown {
+  #call({ id, method, params: given }: RpcRequest, afterwards: (() => void)[]): unknown {
     const params = Array.isArray(given) && given.length === 0 ? {} : (given ?? {});
     switch (method) {
       case "subscribe":
         return this.#subscribe(params, afterwards);
       case "status":
         checkParams(noParams, params);
-        return this.#hub.status();
+        return this.#daemon.status();
       case "push":
       case "get":
+        return this.#waitFor(id, (options) => this.#daemon[method](params, options));
       case "tap":
-        return this.#waitFor(id, (options) => this.#hub[method](params, options));
+        return this.#waitFor(id, (options) => this.#tap(params, options));
       case "cancel":
         return this.#cancel(checkParams(cancelParams, params).id);
       default:
@@ -126,13 +135,13 @@ export class Session {
 
   /** A second `subscribe` replaces the first. */
   #subscribe(params: unknown, afterwards: (() => void)[]): { seq: number } {
-    const { seq } = this.#hub.inbox;
+    const { seq } = this.#daemon;
     const { since = seq, ...filter } = checkParams(subscribeParams, params);
     this.#subscription?.abort();
     this.#subscription = new AbortController();
     const { signal } = this.#subscription;
     afterwards.push(() => {
-      feed(this.#hub, this.#output, { ...filter, since }, signal).catch((error: unknown) => {
+      feed(this.#daemon, this.#writer, { ...filter, since }, signal).catch((error: unknown) => {
         // It must not wait for messages that will never come. A client that reconnects resumes where it was.
         this.#log.error(`socket: a subscriber is cut off: ${messageOf(error)}`);
         this.#socket.destroy();
@@ -148,7 +157,7 @@ export class Session {
     const controller = new AbortController();
     if (this.#gone.signal.aborted) controller.abort();
     const tell = (method: string, params: object): void => {
-      if (id !== undefined) this.#output.notify(method, { id, ...params });
+      if (id !== undefined) this.#writer.notify(method, { id, ...params });
     };
     let toldAt: number | undefined;
     const onProgress = (progress: Progress): void => {

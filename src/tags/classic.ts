@@ -17,14 +17,14 @@ export function blocksOf(sector: number): number[] {
   return Array.from({ length }, (_, index) => first + index);
 }
 
-export interface ClassicTag {
+export interface ClassicChannel {
   readonly exchange: Exchange;
   /** Tells whether key A opens the sector of that block. */
   authenticate(block: number, key: Buffer): Promise<boolean>;
 }
 
 /** Undefined if the card has no application directory, or none of its sectors is for NDEF. */
-export async function openClassic({ exchange, authenticate }: ClassicTag): Promise<NdefArea | undefined> {
+export async function openClassic({ exchange, authenticate }: ClassicChannel): Promise<NdefArea | undefined> {
   let opened: number | undefined;
   const open = async (sector: number, key: Buffer): Promise<void> => {
     if (opened !== sector && !(await authenticate(blocksOf(sector)[0] ?? 0, key))) {

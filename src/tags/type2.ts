@@ -17,7 +17,7 @@ const ADDRESSABLE = (256 - FIRST_DATA_PAGE) * 4;
 /** Bytes of user memory, by the storage size in the answer to GET_VERSION. */
 const USER_MEMORY: Readonly<Record<number, number>> = { 11: 48, 14: 128, 15: 144, 17: 504, 19: 888 };
 
-export interface Type2Tag {
+export interface Type2Channel {
   readonly nfcid1: Buffer;
   readonly exchange: Exchange;
   /** The answer to GET_VERSION, or undefined from a tag that does not know it. The tag stays selected. */
@@ -25,7 +25,7 @@ export interface Type2Tag {
 }
 
 /** What the chip itself says, where it does. The capability container can be wrong, and is written only once. */
-async function userMemory({ nfcid1, version }: Type2Tag): Promise<{ atLeast: number; atMost: number }> {
+async function userMemory({ nfcid1, version }: Type2Channel): Promise<{ atLeast: number; atMost: number }> {
   if (nfcid1[0] !== NXP) return { atLeast: SMALLEST, atMost: ADDRESSABLE };
   const answer = await version();
   const known = USER_MEMORY[answer?.[6] ?? 0];
@@ -33,7 +33,7 @@ async function userMemory({ nfcid1, version }: Type2Tag): Promise<{ atLeast: num
 }
 
 /** Undefined if the tag is formatted for something else. */
-export async function openType2(tag: Type2Tag, forWriting: boolean): Promise<NdefArea | undefined> {
+export async function openType2(tag: Type2Channel, forWriting: boolean): Promise<NdefArea | undefined> {
   const read = (page: number): Promise<Buffer> => tag.exchange(bytes(Type2.READ, page));
   const write = async (page: number, data: Buffer): Promise<void> =>
     void (await tag.exchange(bytes(Type2.WRITE, page, data)));

@@ -10,7 +10,7 @@ export const Type3 = {
   UPDATE: 0x08,
   REQUEST_SYSTEM_CODE: 0x0c,
 } as const;
-export const Service = { read: 0x000b, write: 0x0009 } as const;
+export const ServiceCode = { read: 0x000b, write: 0x0009 } as const;
 export const BLOCK_SIZE = 16;
 /** What fits a frame. */
 const MAX_BLOCKS = 12;
@@ -70,7 +70,7 @@ export async function openType3(exchange: Exchange, nfcid2: Buffer): Promise<Nde
     const list = Array.from({ length: count }, (_, index) => first + index).map((block) =>
       block < 256 ? bytes(0x80, block) : bytes(0, block, block >> 8),
     );
-    const service = code === Type3.CHECK ? Service.read : Service.write;
+    const service = code === Type3.CHECK ? ServiceCode.read : ServiceCode.write;
     const reader = new ByteReader(
       await exchange(bytes(code, nfcid2, 1, service, service >> 8, count, ...list, data)),
       "Type 3 response",

@@ -2,7 +2,7 @@ import { bytes, EMPTY, hexByte } from "../base/bytes.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { fromTransportFrame } from "../base/radio.ts";
 import { decodeRequest, decodeResponse, type Request, type Response } from "../dep/dep-pdu.ts";
-import { Command, commandName, Status } from "../pn532/codes.ts";
+import { ChipStatus, Command, commandName } from "../pn532/codes.ts";
 import { type Explained, explainGeneralBytes, fieldsOf, LlcpExplainer } from "./explain-llcp.ts";
 import { isContact, isSearch, type Step, stepsOf } from "./steps.ts";
 import type { TraceEntry } from "./trace-file.ts";
@@ -66,11 +66,13 @@ function* explainStep({ time, reader, command, reply, remarks }: Step, dep: DepE
   if (!reply) return;
   const [status = 0] = reply.data;
   const hasStatus = CARRY_IN.has(code) || CARRY_OUT.has(code) || code === Command.InJumpForPSL;
-  const statusName = Object.entries(Status).find(([, value]) => value === status)?.[0];
+  const statusName = Object.entries(ChipStatus).find(([, value]) => value === status)?.[0];
   const text =
-    hasStatus && status !== Status.ok ? `status ${hexByte(status)} ${statusName ?? ""}` : `reply ${brief(reply.data)}`;
+    hasStatus && status !== ChipStatus.ok
+      ? `status ${hexByte(status)} ${statusName ?? ""}`
+      : `reply ${brief(reply.data)}`;
   let heard: Explained[] = [];
-  if (code === Command.InJumpForPSL && status === Status.ok) {
+  if (code === Command.InJumpForPSL && status === ChipStatus.ok) {
     heard = dep.explain(() => bytes(0xd5, 0x01, reply.data.subarray(2)), "<");
   } else if (CARRY_IN.has(code) || code === Command.TgInitAsTarget) {
     heard = dep.explain(() => fromTransportFrame(reply.data.subarray(1)), "<");

@@ -53,11 +53,11 @@ export class Recorder {
   }
 
   /** The same line, with all that passes recorded. */
-  tap(name: string, line: Line): Line {
+  record(name: string, line: Line): Line {
     if (!this.#readers.includes(name)) this.#readers.push(name);
     const reader = this.#readers.indexOf(name) + 1;
     const record = (kind: TraceEntry["kind"], text: string): void =>
-      this.#record({ time: this.#clock.now() - this.#startedAt, reader, kind, text });
+      this.#append({ time: this.#clock.now() - this.#startedAt, reader, kind, text });
     record("#", `opened ${printable(name)}`);
     return {
       maxBaudRate: line.maxBaudRate,
@@ -92,7 +92,7 @@ export class Recorder {
     this.#file = undefined;
   }
 
-  #record(entry: TraceEntry): void {
+  #append(entry: TraceEntry): void {
     if (!this.#file || this.#backlog.length > MAX_BACKLOG_BYTES) return;
     this.#backlog += formatEntry(entry);
     if (this.#backlog.length > MAX_BACKLOG_BYTES) {

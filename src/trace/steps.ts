@@ -1,4 +1,4 @@
-import { Command, Status } from "../pn532/codes.ts";
+import { ChipStatus, Command } from "../pn532/codes.ts";
 import { FrameDecoder, TFI } from "../pn532/frame.ts";
 import type { TraceEntry } from "./trace-file.ts";
 
@@ -66,5 +66,5 @@ export function isContact({ command, reply }: Step): boolean {
   if (!isSearch(command)) return code > Command.RFConfiguration;
   const first = reply?.data[0];
   if (first === undefined || code === Command.TgInitAsTarget) return first !== undefined;
-  return code === Command.InJumpForPSL ? first === Status.ok : first > 0;
+  return code === Command.InJumpForPSL ? first === ChipStatus.ok : first > 0;
 }

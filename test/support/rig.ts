@@ -3,8 +3,8 @@ import { makeLog, textOf } from "../../src/base/log.ts";
 import { seededRandom } from "../../src/base/random.ts";
 import { checkConfig } from "../../src/config/check.ts";
 import type { Settings } from "../../src/config/schema.ts";
-import { launch } from "../../src/daemon/daemon.ts";
-import { type Device, simulatedDevice } from "../../src/daemon/devices.ts";
+import { type OwnedDevice, simulatedDevice } from "../../src/daemon/devices.ts";
+import { launch } from "../../src/daemon/launch.ts";
 import type { Service } from "../../src/services/service.ts";
 import { Simulator } from "../../src/sim/simulator.ts";
 import { VirtualClock } from "../../src/sim/virtual-clock.ts";
@@ -13,7 +13,7 @@ export interface RigOptions extends Settings {
   readonly seed?: number;
   readonly services?: readonly Service[];
   readonly sim?: Simulator;
-  readonly devices?: readonly Device[];
+  readonly devices?: readonly OwnedDevice[];
 }
 
 /** The whole daemon on a simulated reader, in virtual time, with no socket and no disk. */
@@ -23,14 +23,14 @@ export async function rig({ seed = 1, services, sim: given, devices = [], ...set
   const logs: string[] = [];
   const log = makeLog((level, text) => level === "debug" || logs.push(`${level} ${textOf(text)}`));
   const config = checkConfig({ device: [], socket: false, inbox: false, ...settings }, {});
-  const surroundings = {
+  const dependencies = {
     log,
     clock,
     services,
     random: seededRandom(-seed),
     devices: [simulatedDevice("sim", sim), ...devices],
   };
-  const { hub, stop } = await launch(config, surroundings);
+  const { hub, stop } = await launch(config, dependencies);
   const messages: MessageEvent[] = [];
   const changes: { name: string; state: string; reason?: string; reader: string }[] = [];
   hub.on("change", (name, event) => changes.push({ name, ...event }));

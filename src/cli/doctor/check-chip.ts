@@ -1,6 +1,6 @@
 import { systemClock } from "../../base/clock.ts";
 import { codeOf, LlcpdError } from "../../base/errors.ts";
-import type { Device } from "../../daemon/devices.ts";
+import type { OwnedDevice } from "../../daemon/devices.ts";
 import { POWER_ON_BAUD_RATE } from "../../pn532/codes.ts";
 import { Pn532 } from "../../pn532/pn532.ts";
 import type { Finding } from "./finding.ts";
@@ -19,7 +19,7 @@ const PORT_FIX = [
 const LINE_FIX = ["Use shorter wires, check the ground wire and each plug, and give the board a steady supply."];
 
 /** Finds the chip, reads its firmware and tests the line at each rate. Leaves it at 115200 baud. */
-export async function* checkChip(device: Device): AsyncGenerator<Finding> {
+export async function* checkChip(device: OwnedDevice): AsyncGenerator<Finding> {
   let pn532: Pn532 | undefined;
   try {
     pn532 = new Pn532(await device.open(), device.simulator?.air.clock ?? systemClock);

@@ -2,8 +2,8 @@ import { sleep, systemClock } from "../../base/clock.ts";
 import { deferred } from "../../base/deferred.ts";
 import { silentLog } from "../../base/log.ts";
 import type { Config } from "../../config/schema.ts";
-import { launch } from "../../daemon/daemon.ts";
-import type { Device } from "../../daemon/devices.ts";
+import type { OwnedDevice } from "../../daemon/devices.ts";
+import { launch } from "../../daemon/launch.ts";
 import { connectIfServed } from "../../services/beam.ts";
 import { NPP_NAME } from "../../services/npp/npp-message.ts";
 import type { ServiceContext } from "../../services/service.ts";
@@ -26,7 +26,7 @@ async function servicesOf(context: ServiceContext): Promise<string[]> {
 }
 
 /** Waits for a phone, and tells what it offers. */
-export async function* checkPhone(device: Device, config: Config, timeoutMs: number): AsyncGenerator<Finding> {
+export async function* checkPhone(device: OwnedDevice, config: Config, timeoutMs: number): AsyncGenerator<Finding> {
   const offered = deferred<string[] | undefined>();
   const onLink = async (context: ServiceContext): Promise<void> => offered.resolve(await servicesOf(context));
   const alone: Config = { ...config, device: [], service: [], socket: false, inbox: false, mqtt: undefined };
@@ -37,8 +37,8 @@ export async function* checkPhone(device: Device, config: Config, timeoutMs: num
   });
   const done = new AbortController();
   let link = "";
-  hub.on("change", (_name, event) => {
-    if ("peer" in event) link = `${describeLink(event)}, WKS ${event.peer.wks.toString(16).padStart(4, "0")}`;
+  hub.on("change", (name, event) => {
+    if (name === "link") link = `${describeLink(event)}, WKS ${event.peer.wks.toString(16).padStart(4, "0")}`;
   });
   try {
     yield { level: "note", text: "hold a phone to the reader, with its screen on and unlocked" };

@@ -1,6 +1,6 @@
 import { codeOf } from "../../base/errors.ts";
 import type { Connection } from "../../llcp/connection.ts";
-import type { Progress } from "../../llcp/sender.ts";
+import type { OnBytesSent } from "../../llcp/sender.ts";
 import type { ServiceContext } from "../service.ts";
 import { encodePush, OVERHEAD } from "./npp-message.ts";
 
@@ -12,7 +12,7 @@ export async function nppPush(
   connection: Connection,
   context: Pick<ServiceContext, "sleep">,
   ndef: Uint8Array,
-  onProgress?: Progress,
+  onProgress?: OnBytesSent,
 ): Promise<void> {
   await connection.send(encodePush(ndef), (sent) => onProgress?.(sent - OVERHEAD));
   await connection.flush().catch((error: unknown) => {

@@ -1,10 +1,10 @@
 import { bytes, u32 } from "../../base/bytes.ts";
 import type { Connection } from "../../llcp/connection.ts";
-import type { Progress } from "../../llcp/sender.ts";
+import type { OnBytesSent } from "../../llcp/sender.ts";
 import {
   DEFAULT_MAX_LENGTH,
   decodeFirstFragment,
-  encodeMessage,
+  encodeSnepMessage,
   errorOfResponse,
   type FirstFragment,
   HEADER_LENGTH,
@@ -18,8 +18,8 @@ import {
 const RESPONSE_TIMEOUT_MS = 10_000;
 
 /** Puts an NDEF message. Resolves on Success; any other response is a SnepError. Progress counts NDEF bytes. */
-export async function snepPut(connection: Connection, ndef: Uint8Array, onProgress?: Progress): Promise<void> {
-  await request(connection, encodeMessage(RequestCode.PUT, ndef), (sent) => onProgress?.(sent - HEADER_LENGTH));
+export async function snepPut(connection: Connection, ndef: Uint8Array, onProgress?: OnBytesSent): Promise<void> {
+  await request(connection, encodeSnepMessage(RequestCode.PUT, ndef), (sent) => onProgress?.(sent - HEADER_LENGTH));
 }
 
 export interface SnepGetOptions {
@@ -34,16 +34,16 @@ export async function snepGet(
   ndef: Uint8Array,
   { maxLength = DEFAULT_MAX_LENGTH, onProgress }: SnepGetOptions = {},
 ): Promise<Buffer> {
-  const first = await request(connection, encodeMessage(RequestCode.GET, bytes(u32(maxLength), ndef)));
+  const first = await request(connection, encodeSnepMessage(RequestCode.GET, bytes(u32(maxLength), ndef)));
   if (first.length <= maxLength) {
     const options = { timeoutMs: RESPONSE_TIMEOUT_MS, onProgress };
     return receiveInformation(connection, first, RequestCode.CONTINUE, options).catch(blameResponse);
   }
-  if (first.length > first.information.length) await connection.send(encodeMessage(RequestCode.REJECT));
+  if (first.length > first.information.length) await connection.send(encodeSnepMessage(RequestCode.REJECT));
   throw new SnepError("EXCESS_DATA", `the response has ${first.length} bytes, and we take ${maxLength}`);
 }
 
-async function request(connection: Connection, message: Buffer, onProgress?: Progress): Promise<FirstFragment> {
+async function request(connection: Connection, message: Buffer, onProgress?: OnBytesSent): Promise<FirstFragment> {
   // Android 4 reads a request in pieces of our MIU, so the first fragment stays within both.
   const size = Math.min(connection.sendMiu, connection.receiveMiu);
   await connection.send(message.subarray(0, size), onProgress);

@@ -33,7 +33,7 @@ export function errorOfResponse(code: number): SnepError {
   return name ? new SnepError(name) : new SnepError("BAD_RESPONSE", `the peer answered with code ${hexByte(code)}`);
 }
 
-export function encodeMessage(code: number, information: Uint8Array = EMPTY): Buffer {
+export function encodeSnepMessage(code: number, information: Uint8Array = EMPTY): Buffer {
   return bytes(VERSION, code, u32(information.length), information);
 }
 
@@ -67,7 +67,7 @@ export async function receiveInformation(
   const information = Buffer.alloc(first.length);
   let received = 0;
   // Not awaited: if the peer sent the rest unasked and then left, the message is still whole.
-  if (first.information.length < first.length) void connection.send(encodeMessage(proceed));
+  if (first.information.length < first.length) void connection.send(encodeSnepMessage(proceed));
   for (let part = first.information; ; part = await receiveMore(connection, timeoutMs)) {
     if (received + part.length > first.length) throw new SnepError("BAD_REQUEST", "more came than the length said");
     received += part.copy(information, received);

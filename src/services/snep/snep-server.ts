@@ -5,7 +5,7 @@ import type { ConnectionOptions, Service, ServiceContext } from "../service.ts";
 import {
   DEFAULT_MAX_LENGTH,
   decodeFirstFragment,
-  encodeMessage,
+  encodeSnepMessage,
   FailureCode,
   HEADER_LENGTH,
   RequestCode,
@@ -60,7 +60,7 @@ export function snepServer(options: SnepServerOptions): Service {
             throw error;
           }
           context.log.warn(`refused a request: ${messageOf(error)}`);
-          await connection.send(encodeMessage(code));
+          await connection.send(encodeSnepMessage(code));
         }
       }
     },
@@ -100,7 +100,7 @@ async function serve(
   if (first.code === RequestCode.PUT && put) {
     let confirmed: Promise<void> | undefined;
     const confirm = (): Promise<void> => {
-      confirmed ??= connection.send(encodeMessage(ResponseCode.SUCCESS));
+      confirmed ??= connection.send(encodeSnepMessage(ResponseCode.SUCCESS));
       return confirmed;
     };
     await put({ ...request(information), confirm });
@@ -111,7 +111,7 @@ async function serve(
     const found = await get(request(information.subarray(4)));
     if (!found) throw new SnepError("NOT_FOUND", "nothing matches the Get");
     if (found.length > information.readUInt32BE()) throw new SnepError("EXCESS_DATA", "the client takes less");
-    await sendResponse(connection, encodeMessage(ResponseCode.SUCCESS, found));
+    await sendResponse(connection, encodeSnepMessage(ResponseCode.SUCCESS, found));
   } else if (first.code === RequestCode.CONTINUE || first.code === RequestCode.REJECT) {
     throw new SnepError("BAD_REQUEST", "no response is under way");
   } else throw new SnepError("NOT_IMPLEMENTED", `request code ${first.code} is not served here`);

@@ -1,6 +1,6 @@
 /** The firmware's ISO-DEP card: TgGetData and TgSetData. Its own NFC-DEP, which shares them, is not modelled. */
 import { bytes, hex } from "../../base/bytes.ts";
-import { Command, Status } from "../../pn532/codes.ts";
+import { ChipStatus, Command } from "../../pn532/codes.ts";
 import { frameSizeOf, Picc, type Reaction } from "../iso-dep.ts";
 import { type ChipState, check, checkEnd, type Handler } from "./state.ts";
 
@@ -39,20 +39,20 @@ export const cardCommands: Readonly<Record<number, Handler>> = {
   [Command.TgGetData]: async (chip, input, signal) => {
     checkEnd(input);
     const { picc } = chip;
-    if (!picc) return bytes(Status.wrongState);
+    if (!picc) return bytes(ChipStatus.wrongState);
     const { apdu } = (await serveUntil(chip, picc, signal, (reaction) => reaction.apdu)) ?? {};
-    if (!apdu) return bytes(Status.released);
+    if (!apdu) return bytes(ChipStatus.released);
     await chip.ciu.transmit(picc.askForTime(WTX_FACTOR));
-    if (!(await serveUntil(chip, picc, signal, (reaction) => reaction.granted))) return bytes(Status.released);
-    return apdu.length <= MAX_APDU ? bytes(Status.ok, apdu) : bytes(Status.badFrame);
+    if (!(await serveUntil(chip, picc, signal, (reaction) => reaction.granted))) return bytes(ChipStatus.released);
+    return apdu.length <= MAX_APDU ? bytes(ChipStatus.ok, apdu) : bytes(ChipStatus.badFrame);
   },
 
   [Command.TgSetData]: async (chip, input, signal) => {
     check(input, "DataOut", input.remaining <= 262);
     const { picc, ciu } = chip;
-    if (!picc) return bytes(Status.wrongState);
+    if (!picc) return bytes(ChipStatus.wrongState);
     if (!ciu.antenna.fieldLost) await ciu.transmit(picc.respond(input.rest()));
     if (picc.sending) await serveUntil(chip, picc, signal, () => !picc.sending);
-    return bytes(ciu.antenna.fieldLost ? Status.released : Status.ok);
+    return bytes(ciu.antenna.fieldLost ? ChipStatus.released : ChipStatus.ok);
   },
 };

@@ -1,6 +1,6 @@
 /** The chip's miscellaneous commands, and RFConfiguration. */
 import { bytes, EMPTY, hex } from "../../base/bytes.ts";
-import { BAUD_RATES, Command, Register, RfItem, Status } from "../../pn532/codes.ts";
+import { BAUD_RATES, ChipStatus, Command, Register, RfItem } from "../../pn532/codes.ts";
 import { check, checkEnd, type Handler } from "./state.ts";
 
 const RF_ITEM_LENGTHS: Readonly<Record<number, number>> = { 1: 1, 2: 3, 4: 1, 5: 3, 10: 11, 11: 8, 12: 3, 13: 9 };
@@ -10,7 +10,7 @@ export const generalCommands: Readonly<Record<number, Handler>> = {
     const test = input.u8("NumTst");
     check(input, "NumTst", test <= 2);
     // Test 0 echoes; the ROM and RAM tests pass.
-    return test === 0 ? bytes(test, input.rest()) : bytes(Status.ok);
+    return test === 0 ? bytes(test, input.rest()) : bytes(ChipStatus.ok);
   },
 
   [Command.GetFirmwareVersion]: (_chip, input) => {
@@ -65,7 +65,7 @@ export const generalCommands: Readonly<Record<number, Handler>> = {
     chip.ciu.antenna.field = false;
     chip.forgetPeer();
     chip.afterReply = (): void => chip.uart.sleep();
-    return bytes(Status.ok);
+    return bytes(ChipStatus.ok);
   },
 
   [Command.RFConfiguration]: (chip, input) => {

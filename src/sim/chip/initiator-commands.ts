@@ -2,7 +2,7 @@
 import { type ByteReader, bytes, EMPTY, hex, startsWith } from "../../base/bytes.ts";
 import { sleep } from "../../base/clock.ts";
 import { BIT_RATES, SelRes, toTransportFrame } from "../../base/radio.ts";
-import { Bits, BrTy, Command, Flag, Register, Status, timeoutOfCode } from "../../pn532/codes.ts";
+import { Bits, BrTy, ChipStatus, Command, Flag, Register, timeoutOfCode } from "../../pn532/codes.ts";
 import { passiveTuning, type Tuning } from "../air.ts";
 import { pollTypeA, pollTypeF, SLP_REQ } from "../anticollision.ts";
 import { activateTypeA, communicate, pollTypeB } from "./reader-commands.ts";
@@ -112,28 +112,28 @@ export const initiatorCommands: Readonly<Record<number, Handler>> = {
         timeoutOfCode(chip.atrTimeoutCode),
         signal,
       );
-      return startsWith(answer, bytes(Status.ok, answer.length - 1, hex("D5 01"))) ? answer.subarray(4) : undefined;
+      return startsWith(answer, bytes(ChipStatus.ok, answer.length - 1, hex("D5 01"))) ? answer.subarray(4) : undefined;
     });
-    return response ? bytes(Status.ok, 1, response) : bytes(Status.timeout);
+    return response ? bytes(ChipStatus.ok, 1, response) : bytes(ChipStatus.timeout);
   },
 
   [Command.InCommunicateThru]: async (chip, input, signal) => {
-    if (chip.ciu.antenna.role === "target") return bytes(Status.wrongContext);
+    if (chip.ciu.antenna.role === "target") return bytes(ChipStatus.wrongContext);
     const reply = await communicate(chip, input.rest(), timeoutOfCode(chip.timeoutCode), signal);
     // A MIFARE tag's ACK or NAK has no CRC, so with the check on it counts as damaged.
     const fourBits = chip.peer?.framing === "A" && reply.length === 2 && reply.readUInt8(1) < 0x10;
-    return fourBits ? bytes(Status.crc) : reply;
+    return fourBits ? bytes(ChipStatus.crc) : reply;
   },
 
   [Command.InDeselect]: async (chip, input) => {
     await letGo(chip, input);
-    return bytes(Status.ok);
+    return bytes(ChipStatus.ok);
   },
 
   [Command.InRelease]: async (chip, input) => {
     await letGo(chip, input);
     chip.ciu.antenna.field = false;
     becomeInitiator(chip, passiveTuning(106));
-    return bytes(Status.ok);
+    return bytes(ChipStatus.ok);
   },
 };

@@ -1,6 +1,6 @@
 /** What the firmware does by itself for tags: activating ISO-DEP, and InDataExchange. */
 import { bytes, hex } from "../../base/bytes.ts";
-import { Command, Status, timeoutOfCode } from "../../pn532/codes.ts";
+import { ChipStatus, Command, timeoutOfCode } from "../../pn532/codes.ts";
 import { Classic } from "../../tags/classic.ts";
 import { Type2 } from "../../tags/type2.ts";
 import { frameSizeOf, Pcd, RATS } from "../iso-dep.ts";
@@ -29,9 +29,9 @@ export async function communicate(
   const { antenna } = ciu;
   if (data.length > 0) await ciu.transmit(data);
   const frame = await antenna.receive(antenna.air.clock.now() + timeoutMs + antenna.air.slackMs, signal);
-  if (!frame) return bytes(Status.timeout);
+  if (!frame) return bytes(ChipStatus.timeout);
   const answer = ciu.unpack(frame);
-  return answer ? bytes(Status.ok, answer) : bytes(Status.crc);
+  return answer ? bytes(ChipStatus.ok, answer) : bytes(ChipStatus.crc);
 }
 
 async function answerTo(
@@ -41,7 +41,7 @@ async function answerTo(
   signal: AbortSignal,
 ): Promise<Buffer | undefined> {
   const reply = await communicate(chip, data, timeoutMs, signal);
-  return reply[0] === Status.ok && reply.length > 1 ? reply.subarray(1) : undefined;
+  return reply[0] === ChipStatus.ok && reply.length > 1 ? reply.subarray(1) : undefined;
 }
 
 function beginIsoDep(chip: ChipState, fsci: number, fwi: number): void {
@@ -84,17 +84,18 @@ export const readerCommands: Readonly<Record<number, Handler>> = {
   [Command.InDataExchange]: async (chip, input, signal) => {
     const [target, data] = [input.u8("Tg"), input.rest()];
     check(input, "DataOut", data.length <= 262);
-    if (target !== 1 || chip.ciu.antenna.role !== "initiator" || !chip.peer) return bytes(Status.wrongContext);
+    if (target !== 1 || chip.ciu.antenna.role !== "initiator" || !chip.peer) return bytes(ChipStatus.wrongContext);
     if (chip.exchangeApdu) {
       const response = await chip.exchangeApdu(data, signal);
-      return response ? bytes(Status.ok, response.subarray(0, 258)) : bytes(Status.timeout);
+      return response ? bytes(ChipStatus.ok, response.subarray(0, 258)) : bytes(ChipStatus.timeout);
     }
     const [command = 0] = data;
     if (chip.peer.framing === "A") check(input, "MIFARE command", data.length === MIFARE_LENGTHS[command]);
     const reply = await communicate(chip, data, timeoutOfCode(chip.timeoutCode), signal);
     if (chip.peer.framing !== "A") return reply;
-    if (reply.equals(bytes(Status.ok, MIFARE_ACK))) return bytes(Status.ok);
-    if (command === Classic.AUTHENTICATE_A || command === Classic.AUTHENTICATE_B) return bytes(Status.authentication);
-    return reply.length === 2 ? bytes(Status.badFrame) : reply;
+    if (reply.equals(bytes(ChipStatus.ok, MIFARE_ACK))) return bytes(ChipStatus.ok);
+    if (command === Classic.AUTHENTICATE_A || command === Classic.AUTHENTICATE_B)
+      return bytes(ChipStatus.authentication);
+    return reply.length === 2 ? bytes(ChipStatus.badFrame) : reply;
   },
 };

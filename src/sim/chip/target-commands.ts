@@ -1,7 +1,7 @@
 /** The chip's commands as target. */
 import { type ByteReader, bytes, hex, startsWith } from "../../base/bytes.ts";
 import { BIT_RATES, START_BYTE, toTransportFrame } from "../../base/radio.ts";
-import { Bits, Command, Flag, ListenMode, Register, Status } from "../../pn532/codes.ts";
+import { Bits, ChipStatus, Command, Flag, ListenMode, Register } from "../../pn532/codes.ts";
 import type { AirFrame } from "../air.ts";
 import { PollResponder } from "../anticollision.ts";
 import { RATS } from "../iso-dep.ts";
@@ -66,8 +66,8 @@ async function activated(chip: ChipState, frame: AirFrame, setup: Setup): Promis
 
 /** The status that ends a target command at once, if there is one. */
 function obstacle({ peer, ciu: { antenna } }: ChipState): number | undefined {
-  if (antenna.role !== "target" || !peer) return Status.wrongState;
-  return peer.framing !== "active" && antenna.fieldLost ? Status.released : undefined;
+  if (antenna.role !== "target" || !peer) return ChipStatus.wrongState;
+  return peer.framing !== "active" && antenna.fieldLost ? ChipStatus.released : undefined;
 }
 
 export const targetCommands: Readonly<Record<number, Handler>> = {
@@ -92,18 +92,18 @@ export const targetCommands: Readonly<Record<number, Handler>> = {
 
   [Command.TgGetInitiatorCommand]: async (chip, input, signal) => {
     checkEnd(input);
-    if (obstacle(chip) === Status.wrongState) return bytes(Status.wrongState);
+    if (obstacle(chip) === ChipStatus.wrongState) return bytes(ChipStatus.wrongState);
     // In active mode the field is off between frames, so nothing tells that the initiator has gone.
     const frame = await chip.ciu.antenna.receive(Infinity, signal, chip.peer?.framing !== "active");
-    if (!frame) return bytes(Status.released);
+    if (!frame) return bytes(ChipStatus.released);
     const data = chip.ciu.unpack(frame);
-    return data ? bytes(Status.ok, data) : bytes(Status.crc);
+    return data ? bytes(ChipStatus.ok, data) : bytes(ChipStatus.crc);
   },
 
   [Command.TgResponseToInitiator]: async (chip, input) => {
     check(input, "TgResponse", input.remaining <= 262);
     const status = obstacle(chip);
     if (status === undefined) await chip.ciu.transmit(input.rest());
-    return bytes(status ?? Status.ok);
+    return bytes(status ?? ChipStatus.ok);
   },
 };

@@ -5,6 +5,8 @@ import type { EmulatedFile } from "./file.ts";
 import { Type3Card } from "./type3-card.ts";
 import { Type4Card } from "./type4-card.ts";
 
+/** Android lets go of a tag and selects it again within some 50 ms. After this long, it is another touch. */
+export const RESELECT_MS = 300;
 /** Phones check a FeliCa tag's presence several times a second. One that is silent has moved on. */
 const FELICA_SILENCE_MS = 1000;
 const MAX_DAMAGED_IN_A_ROW = 8;

@@ -1,6 +1,6 @@
 import { ByteReader, bytes, EMPTY, hex } from "../../base/bytes.ts";
 import { DecodeError, tryDecode } from "../../base/errors.ts";
-import { BLOCK_SIZE, decodeAttributes, encodeAttributes, NDEF_SYSTEM_CODE, Service, Type3 } from "../type3.ts";
+import { BLOCK_SIZE, decodeAttributes, encodeAttributes, NDEF_SYSTEM_CODE, ServiceCode, Type3 } from "../type3.ts";
 import type { NdefFile } from "./file.ts";
 
 /** Frames then stay within the chip's 64-byte FIFO. */
@@ -10,7 +10,7 @@ const MAX_BLOCKS = 15;
 /** Asks for the longest waits. */
 export const PMM: Buffer = Buffer.alloc(8, 0xff);
 
-const Status = {
+const Type3Status = {
   ok: hex("00 00"),
   memoryError: hex("FF 70"),
   badList: hex("FF A2"),
@@ -33,7 +33,7 @@ export class Type3Card {
 
   /** In place of the response to a write that could not be kept. */
   refusal(): Buffer {
-    return bytes(Type3.UPDATE + 1, this.#nfcid2, Status.memoryError);
+    return bytes(Type3.UPDATE + 1, this.#nfcid2, Type3Status.memoryError);
   }
 
   respond(command: Buffer): Buffer | undefined {
@@ -59,17 +59,17 @@ export class Type3Card {
       reader.u8("block element") & 0x80 ? reader.u8("block") : reader.take(2, "block").readUInt16LE(),
     );
     const allowed = (service: number): boolean =>
-      service === Service.write ? this.#file.writable : service === Service.read && code === Type3.CHECK;
-    if (services.length === 0 || !services.every(allowed)) return Status.badService;
-    if (blocks.length === 0 || blocks.length > MAX_BLOCKS) return Status.badList;
-    if (blocks.some((block) => block > this.#blocks)) return Status.badBlock;
-    if (code === Type3.CHECK) return bytes(Status.ok, blocks.length, ...blocks.map((block) => this.#read(block)));
+      service === ServiceCode.write ? this.#file.writable : service === ServiceCode.read && code === Type3.CHECK;
+    if (services.length === 0 || !services.every(allowed)) return Type3Status.badService;
+    if (blocks.length === 0 || blocks.length > MAX_BLOCKS) return Type3Status.badList;
+    if (blocks.some((block) => block > this.#blocks)) return Type3Status.badBlock;
+    if (code === Type3.CHECK) return bytes(Type3Status.ok, blocks.length, ...blocks.map((block) => this.#read(block)));
     const data = reader.take(blocks.length * BLOCK_SIZE, "data");
     return blocks.every((block, index) =>
       this.#write(block, data.subarray(index * BLOCK_SIZE, (index + 1) * BLOCK_SIZE)),
     )
-      ? Status.ok
-      : Status.memoryError;
+      ? Type3Status.ok
+      : Type3Status.memoryError;
   }
 
   #read(block: number): Buffer {

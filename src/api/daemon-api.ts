@@ -1,0 +1,46 @@
+/** The daemon as the socket, MQTT and every other way in see it. */
+import { decodeMessage } from "../ndef/decoder.ts";
+import type {
+  Delivery,
+  GapEvent,
+  MessageEvent,
+  Notifications,
+  Received,
+  RequestOptions,
+  Status,
+  TapResult,
+} from "./protocol.ts";
+
+/** A message, with its JSON made once for the disk and all subscribers. */
+export interface StoredMessage {
+  readonly event: MessageEvent;
+  readonly json: Buffer;
+}
+
+/** The notifications that are sent as they happen and never stored. */
+type Changes = Omit<Notifications, "message" | "gap">;
+export type Change = { [Name in keyof Changes]: [name: Name, event: Changes[Name]] }[keyof Changes];
+export type ChangeListener = (...change: Change) => void;
+
+/** Methods take their `params` unchecked, and reject bad ones with INVALID_PARAMS. */
+export interface DaemonApi {
+  /** The `seq` of the latest message. */
+  readonly seq: number;
+  status(): Status;
+  /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
+  follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent>;
+  /** Reports each change of a reader, a link or a tag until `signal` aborts. */
+  watch(listener: ChangeListener, signal: AbortSignal): void;
+  /** Counts one more subscriber in `status` until `signal` aborts. */
+  countSubscriber(signal: AbortSignal): void;
+  push(params: unknown, options?: RequestOptions): Promise<Delivery>;
+  get(params: unknown, options?: RequestOptions): Promise<Received & Delivery>;
+}
+
+/** The `tap` method. The simulator answers it, if any reader is simulated. */
+export type Tap = (params: unknown, options?: RequestOptions) => Promise<TapResult>;
+
+/** A message as `get` and `tap` report it. */
+export function received(via: string, ndef: Buffer): Received {
+  return { via, ndef: ndef.toString("base64"), records: decodeMessage(ndef) };
+}
