@@ -1,3 +1,4 @@
+/** Finds the baud rate that the chip is at, and moves both ends of the line to another. */
 import { ByteLengthParser } from "@serialport/parser-byte-length";
 import { bytes } from "../base/bytes.ts";
 import { Alarm, type Clock, sleep } from "../base/clock.ts";
@@ -8,12 +9,14 @@ import type { Transport } from "./transport.ts";
 
 /** The likeliest first: a chip keeps a raised rate through a crash or a reboot of the host. */
 const SEARCH_ORDER = [115200, 921600, 460800, 230400, 1288000, 57600, 38400, 19200, 9600];
-/** SAMConfiguration: normal mode, IRQ line unused. It also ends the LowVbat mode that the chip starts in. */
-export const NORMAL_MODE: Buffer = bytes(0x01, 0x00, 0x00);
-/** Diagnose test 0 with as much as a frame holds, and every byte value in it. */
-const LINE_TEST = bytes(0x00, ...Array.from({ length: 262 }, (_, i) => (i * 167) & 0xff));
+const Sam = { normalMode: 0x01, noTimeout: 0x00, noIrq: 0x00 } as const;
+/** SAMConfiguration's data (UM0701-02, 7.2.10). Only this ends the LowVbat mode that the chip starts in (3.1.3.3). */
+export const NORMAL_MODE: Buffer = bytes(Sam.normalMode, Sam.noTimeout, Sam.noIrq);
+/** The test of Diagnose that echoes its data (UM0701-02, 7.2.1). */
+const COMMUNICATION_LINE_TEST = 0x00;
+/** As much data as a frame holds, with every byte value in it. */
+const LINE_TEST = bytes(COMMUNICATION_LINE_TEST, ...Array.from({ length: 262 }, (_, i) => (i * 167) & 0xff));
 
-/** Finds the rate that the chip is at, and moves both ends of the line to another. */
 export class BaudControl {
   readonly #transport: Transport;
   readonly #clock: Clock;
@@ -29,7 +32,7 @@ export class BaudControl {
     const { line } = this.#transport;
     for (const rate of new Set([line.baudRate, ...SEARCH_ORDER])) {
       if (!(await this.#tune(rate))) continue;
-      // A chip that is stuck in half a frame takes the first try for the rest of it.
+      // A chip that is stuck in half a frame takes our first try for the rest of that frame.
       if ((await this.wake()) || (await this.wake())) return;
     }
     await this.#tune(POWER_ON_BAUD_RATE);
@@ -51,7 +54,7 @@ export class BaudControl {
     await line.setBaudRate(rate);
     await line.setBaudRate(old);
     await this.#transport.command(Command.SetSerialBaudRate, bytes((BAUD_RATES as readonly number[]).indexOf(rate)), 0);
-    // The chip switches on our ACK, which still goes at the old rate, and then needs 200 µs.
+    // The chip switches on our ACK, which still goes at the old rate, and then needs 200 µs (UM0701-02, 7.2.8).
     line.write(ACK);
     await line.setBaudRate(rate);
     await sleep(this.#clock, 1);
@@ -90,7 +93,7 @@ export class BaudControl {
     return false;
   }
 
-  /** Moves to `rate`, or fails. One failed test can be bad luck. */
+  /** Moves to `rate`, or fails. It tries three times, since one failed test can be bad luck. */
   async settle(rate: number): Promise<void> {
     for (let tries = 0; tries < 3; tries++) if (await this.attempt(rate)) return;
     throw new Pn532Error("bad-reply", `the line test fails at ${rate} baud`);
@@ -108,7 +111,7 @@ export class BaudControl {
 
   async #tune(rate: number): Promise<boolean> {
     const { line } = this.#transport;
-    // A port may not have every rate. One that is gone fails the next command.
+    // A port may lack this rate. If the port itself is gone, the next command reports that.
     if (line.baudRate !== rate) await line.setBaudRate(rate).catch(() => {});
     return line.baudRate === rate;
   }

@@ -1,10 +1,11 @@
+/** Sends the chip's commands, and checks and parses their replies. */
 import { ByteReader, bytes, EMPTY, hexByte, u16 } from "../base/bytes.ts";
 import { DecodeError, tryDecode } from "../base/errors.ts";
-import { Command, commandName, RfItem } from "./codes.ts";
+import { Command, commandName, ERROR_CODE_MASK, Field, RfItem } from "./codes.ts";
 import { Pn532Error } from "./line.ts";
 import type { Transport } from "./transport.ts";
 
-/** For commands that do not wait for the air. */
+/** The time for the reply to a command that does not wait for the air. */
 const COMMAND_TIMEOUT_MS = 100;
 
 /** Sets the bits under `mask` to those of `value`. */
@@ -14,7 +15,6 @@ export interface RegisterChange {
   readonly value: number;
 }
 
-/** The chip's commands, with their replies checked. */
 export class Chip {
   readonly #transport: Transport;
 
@@ -26,7 +26,7 @@ export class Chip {
     return this.#transport.command(code, data, timeoutMs);
   }
 
-  /** Sends a command and parses its reply. One that is too short is the chip's fault, not the air's. */
+  /** Sends a command and parses its reply. A reply that is too short is the chip's fault, not the air's. */
   async ask<T>(code: number, data: Buffer, parse: (reply: ByteReader) => T, timeoutMs?: number): Promise<T> {
     const reply = await this.send(code, data, timeoutMs);
     const parsed = tryDecode(() => parse(new ByteReader(reply, "reply")));
@@ -36,10 +36,15 @@ export class Chip {
 
   /** For the commands whose reply starts with a status byte. */
   askStatus(code: number, data: Buffer, timeoutMs?: number): Promise<{ status: number; data: Buffer }> {
-    return this.ask(code, data, (reply) => ({ status: reply.u8("status") & 0x3f, data: reply.rest() }), timeoutMs);
+    return this.ask(
+      code,
+      data,
+      (reply) => ({ status: reply.u8("status") & ERROR_CODE_MASK, data: reply.rest() }),
+      timeoutMs,
+    );
   }
 
-  /** Such as "PN532 v1.6". */
+  /** The chip and its firmware version, such as "PN532 v1.6". */
   firmware(): Promise<string> {
     const parse = (reply: ByteReader): string =>
       `PN5${hexByte(reply.u8("IC"))} v${reply.u8("version")}.${reply.u8("revision")}`;
@@ -51,7 +56,7 @@ export class Chip {
   }
 
   setField(on: boolean): Promise<void> {
-    return this.configure(RfItem.field, bytes(on ? 0x01 : 0x02));
+    return this.configure(RfItem.field, bytes(on ? Field.on : Field.autoRfca));
   }
 
   async writeRegisters(...values: readonly (readonly [register: number, value: number])[]): Promise<void> {

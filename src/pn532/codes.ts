@@ -1,6 +1,8 @@
-/** The numbers of the PN532 user manual (UM0701-02) and data sheet, under the names that they have there. */
+/** The numbers of the PN532 user manual (UM0701-02) and data sheet, by their names. Clauses are the manual's. */
+
 import { hexByte } from "../base/bytes.ts";
 
+/** The command codes (chapter 7). A reply's code is its command's plus one. */
 export const Command = {
   Diagnose: 0x00,
   GetFirmwareVersion: 0x02,
@@ -29,6 +31,7 @@ export function commandName(code: number): string {
   return Object.entries(Command).find(([, value]) => value === code)?.[0] ?? `command ${hexByte(code)}`;
 }
 
+/** Addresses for ReadRegister and WriteRegister. Those from 6301 on belong to the contactless interface unit (CIU). */
 export const Register = {
   ResetControl: 0x6203,
   Mode: 0x6301,
@@ -42,26 +45,29 @@ export const Register = {
   BitFraming: 0x633d,
 } as const;
 
+/** Bits and fields of those registers. Each comment starts with the register's name. */
 export const Bits = {
+  /** ResetControl: restarts the firmware. */
+  softReset: 0x01,
   /** Mode: the reset value. */
   modeDefault: 0x3b,
   /** Mode: at 106 kbit/s the chip adds and strips the F0 start byte. */
   detectSync: 0x40,
   /** Mode: a listening chip answers type A only. */
   modeDetectorOff: 0x04,
-  /** TxMode and RxMode. */
+  /** TxMode and RxMode: the CRC switch, and the fields for the bit rate and the framing. */
   crcEnable: 0x80,
   speed: 0x70,
   framing: 0x03,
   /** TxAuto: needed for type A at 106 kbit/s. */
   force100Ask: 0x40,
-  /** ManualRCV. */
+  /** ManualRCV: no parity bits are sent or checked. */
   parityDisable: 0x10,
   /** Status2: MIFARE Classic's cipher is running. */
   crypto1On: 0x08,
   /** BitFraming: how many bits of the last byte are sent; 0 is all. */
   txLastBits: 0x07,
-  /** The mode in TgInitAsTarget's reply. */
+  /** The mode byte of TgInitAsTarget's reply, whose other fields are `speed` and `framing` (7.3.14). */
   activatedAsCard: 0x08,
   activatedForDep: 0x04,
 } as const;
@@ -69,19 +75,34 @@ export const Bits = {
 /** The low bits of TxMode and RxMode, and of TgInitAsTarget's reply mode. */
 export const Framing = { typeA: 0, active: 1, felica: 2, typeB: 3 } as const;
 
-/** SetParameters. */
+/** The flags of SetParameters (7.2.9). */
 export const Flag = { automaticAtrRes: 0x04, automaticRats: 0x10, cardEmulation: 0x20 } as const;
 
-/** What InListPassiveTarget polls for. */
+/** What InListPassiveTarget polls for (7.3.5). */
 export const BrTy = { typeA: 0, felica212: 1, felica424: 2, typeB: 3, jewel: 4 } as const;
 
-/** The mode in TgInitAsTarget's request. */
+/** The mode in TgInitAsTarget's request (7.3.14). */
 export const ListenMode = { passiveOnly: 0x01, depOnly: 0x02, cardOnly: 0x04 } as const;
 
-/** The items of RFConfiguration. */
-export const RfItem = { field: 0x01, timings: 0x02, maxRtyCom: 0x04, maxRetries: 0x05 } as const;
+/** The items of RFConfiguration (7.3.1). */
+export const RfItem = {
+  field: 0x01,
+  timings: 0x02,
+  maxRtyCom: 0x04,
+  maxRetries: 0x05,
+  analog106A: 0x0a,
+  analogFelica: 0x0b,
+  analogTypeB: 0x0c,
+  analogFastIsoDep: 0x0d,
+} as const;
 
-/** The low six bits of a status byte. */
+/** The bits of the field item. With `autoRfca` the chip looks for another field before it starts its own. */
+export const Field = { on: 0x01, autoRfca: 0x02 } as const;
+
+/** The bits of a status byte that hold the error code (7.1). */
+export const ERROR_CODE_MASK = 0x3f;
+
+/** The error codes (7.1, table 13). `fieldOff` is not in that table; nfcpy takes it for a lost link. */
 export const ChipStatus = {
   ok: 0x00,
   timeout: 0x01,
@@ -95,11 +116,11 @@ export const ChipStatus = {
   fieldOff: 0x31,
 } as const;
 
-/** The index of a rate is its code in SetSerialBaudRate. */
+/** The index of a rate is its code in SetSerialBaudRate (7.2.8). */
 export const BAUD_RATES = [9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000] as const;
 export const POWER_ON_BAUD_RATE = 115200;
 
-/** The wait that a timeout code of RFConfiguration stands for. Code 0 means none. */
+/** The wait that a timeout code of RFConfiguration stands for (7.3.1, table 17). Code 0 means for ever. */
 export function timeoutOfCode(code: number): number {
   return code === 0 ? Infinity : 0.1 * 2 ** (code - 1);
 }

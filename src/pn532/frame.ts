@@ -1,15 +1,22 @@
+/** The frames between the host and the chip (UM0701-02, 6.2.1). */
 import { bytes, EMPTY, hex, u16 } from "../base/bytes.ts";
 
+/** From the chip: the command has arrived. From the host: abort the running command (6.2.1.3). */
 export const ACK: Buffer = hex("00 00 FF 00 FF 00");
+/** From the host: send the last reply again (6.2.1.4). */
 export const NACK: Buffer = hex("00 00 FF FF 00 00");
 
-/** Frame identifiers. The error frame is an information frame that holds nothing but its TFI. */
+/** Frame identifiers. The error frame is an information frame that holds nothing but its TFI (6.2.1.5). */
 export const TFI = { toChip: 0xd4, toHost: 0xd5, error: 0x7f } as const;
 
-/** TFI included. */
+/** The longest body of a frame, TFI included (6.2.1.2). */
 export const MAX_BODY_LENGTH = 265;
 
+const PREAMBLE = 0x00;
+const POSTAMBLE = 0x00;
 const START_CODE = hex("00 FF");
+/** What these frames have in place of the length (LEN) and its checksum (LCS). */
+const PacketCode = { ack: 0x00ff, nack: 0xff00, extended: 0xffff } as const;
 
 export type Frame =
   | { readonly type: "ack" | "nack" }
@@ -28,17 +35,18 @@ export function encodeFrame(body: Buffer): Buffer {
   if (body.length < 1 || body.length > MAX_BODY_LENGTH) throw new RangeError(`no frame holds ${body.length} bytes`);
   const extended = body.length > 255;
   const length = extended ? u16(body.length) : bytes(body.length);
-  return bytes(0, START_CODE, extended ? bytes(0xff, 0xff) : EMPTY, length, checksum(length), body, checksum(body), 0);
+  const lead = extended ? u16(PacketCode.extended) : EMPTY;
+  return bytes(PREAMBLE, START_CODE, lead, length, checksum(length), body, checksum(body), POSTAMBLE);
 }
 
 /** Reads what follows a start code. Gives undefined where more bytes are needed to tell. */
 function readFrame(data: Buffer, wary: boolean): { frame: Frame; length: number } | undefined {
   if (data.length < 2) return undefined;
   const lead = data.readUInt16BE(0);
-  if (lead === 0x00ff) return { frame: { type: "ack" }, length: 2 };
-  if (lead === 0xff00) return { frame: { type: "nack" }, length: 2 };
+  if (lead === PacketCode.ack) return { frame: { type: "ack" }, length: 2 };
+  if (lead === PacketCode.nack) return { frame: { type: "nack" }, length: 2 };
   // FF 01 is a normal frame of 255 bytes; only FF FF announces an extended one.
-  const extended = lead === 0xffff;
+  const extended = lead === PacketCode.extended;
   const start = extended ? 5 : 2;
   if (data.length < start) return undefined;
   const size = extended ? data.readUInt16BE(2) : lead >> 8;
@@ -48,7 +56,7 @@ function readFrame(data: Buffer, wary: boolean): { frame: Frame; length: number 
   const end = start + size + 1;
   if (data.length < end) return undefined;
   if (checksum(data.subarray(start, end)) !== 0) return noise;
-  // If the UART drops a zero, the postamble moves up into the place of DCS and the sum still holds.
+  // If the UART drops a zero, the postamble takes the place of the data checksum (DCS), and the sum still holds.
   if (wary && data[end - 1] === 0 && data.length === end) return undefined;
   return { frame: { type: "information", body: data.subarray(start, end - 1) }, length: end };
 }

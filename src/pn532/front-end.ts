@@ -1,3 +1,4 @@
+/** The chip's radio front end, which peer-to-peer and tags share: its field, its settings, polls and raw frames. */
 import { type ByteReader, bytes, hexByte } from "../base/bytes.ts";
 import { type Clock, sleep } from "../base/clock.ts";
 import { RadioError, type TargetA, type TargetF } from "../base/radio.ts";
@@ -11,6 +12,12 @@ export const POLL_TIMEOUT_MS = 350;
 /** A FeliCa target needs this much field before its first poll, and any tag this long without one to reset. */
 const GUARD_TIME_MS = 5;
 
+const RFU = 0x00;
+/** InListPassiveTarget's MaxTg. */
+const ONE_TARGET = 1;
+/** The fields of SENSF_REQ, the poll for FeliCa targets. */
+const Sensf = { command: 0x00, noRequestCode: 0x00, oneTimeSlot: 0x00 } as const;
+
 const LINK_ENDING_STATUS: ReadonlySet<number> = new Set([
   ChipStatus.noPeerField,
   ChipStatus.wrongState,
@@ -18,15 +25,15 @@ const LINK_ENDING_STATUS: ReadonlySet<number> = new Set([
   ChipStatus.fieldOff,
 ]);
 
-/** What peer-to-peer and tags share of the chip. It writes a setting only if it changes, never between exchanges. */
+/** Remembers the settings that the chip has, and writes one only when it changes. */
 export class FrontEnd {
   readonly chip: Chip;
-  /** CIU_Mode. Undefined is unknown. */
+  /** The value of the Mode register, or undefined while it is unknown. */
   mode: number | undefined;
-  /** Whether the field can be on. */
+  /** False only while our field is sure to be off. */
   fieldMayBeOn = false;
   readonly #clock: Clock;
-  /** Whether it is sure to be, and has been for the guard time. */
+  /** True only while our field is sure to be on, and has been for the guard time. */
   #fieldIsOn = false;
   #flags = 0;
   #timeoutCode: number | undefined;
@@ -61,13 +68,13 @@ export class FrontEnd {
     return this.#setFlags(this.#flags & ~flag);
   }
 
-  /** Without a code, it only makes sure that the ATR timeout has been written. */
+  /** Sets how long the chip waits for an answer. Without a code, it only makes sure that the ATR timeout is set. */
   async setTimeout(code: number = this.#timeoutCode ?? ATR_TIMEOUT_CODE): Promise<void> {
-    if (this.#timeoutCode !== code) await this.chip.configure(RfItem.timings, bytes(0, ATR_TIMEOUT_CODE, code));
+    if (this.#timeoutCode !== code) await this.chip.configure(RfItem.timings, bytes(RFU, ATR_TIMEOUT_CODE, code));
     this.#timeoutCode = code;
   }
 
-  /** With the automatic RATS flag set, the firmware goes on to activate ISO-DEP. */
+  /** With the automatic RATS flag set, the firmware goes on to activate ISO-DEP (UM0701-02, 7.3.5). */
   pollA(): Promise<TargetA | undefined> {
     return this.list(BrTy.typeA, bytes(), (reply) => ({
       technology: "A",
@@ -83,14 +90,15 @@ export class FrontEnd {
       await this.chip.setField(true);
       await sleep(this.#clock, GUARD_TIME_MS);
     }
-    // SENSF_REQ, in one time slot.
-    return this.list(rate === 212 ? BrTy.felica212 : BrTy.felica424, bytes(0, systemCode, 0, 0), (reply) => ({
+    const request = bytes(Sensf.command, systemCode, Sensf.noRequestCode, Sensf.oneTimeSlot);
+    return this.list(rate === 212 ? BrTy.felica212 : BrTy.felica424, request, (reply) => ({
       technology: "F",
       rate,
       nfcid2: reply.take(10, "SENSF_RES").subarray(2),
     }));
   }
 
+  /** Polls with InListPassiveTarget, and parses the record of the target that answers. */
   async list<T>(brTy: number, request: Buffer, parse: (reply: ByteReader) => T): Promise<T | undefined> {
     await this.setMode(Bits.modeDefault);
     this.fieldMayBeOn = true;
@@ -101,11 +109,11 @@ export class FrontEnd {
     };
     const target = await this.chip.ask(
       Command.InListPassiveTarget,
-      bytes(1, brTy, request),
+      bytes(ONE_TARGET, brTy, request),
       parseList,
       POLL_TIMEOUT_MS,
     );
-    // The manual has the firmware switch the field off when a poll runs out of tries.
+    // The firmware switches the field off when a poll runs out of tries (UM0701-02, 3.1.3.10).
     this.#fieldIsOn = target !== undefined;
     return target;
   }
@@ -119,7 +127,7 @@ export class FrontEnd {
     });
     const { status } = reply;
     if (status === ChipStatus.ok) return reply.data;
-    // The target's commands have the high codes. For an initiator, a peer's missing field is just silence.
+    // The commands of a target have the highest codes. For an initiator, a peer's missing field is just silence.
     const asInitiator = code < Command.TgGetData;
     const silence = status === ChipStatus.timeout || (asInitiator && status === ChipStatus.noPeerField);
     throw new RadioError(

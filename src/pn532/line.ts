@@ -1,3 +1,4 @@
+/** The serial line to the chip, as the driver sees it, and the errors of the driver. */
 import { LlcpdError } from "../base/errors.ts";
 
 /**
@@ -15,7 +16,7 @@ export interface LineListener {
   lost(error: Pn532Error): void;
 }
 
-/** A UART at 8N1: a serial port, or a cable to the simulator. It opens at 115200 baud. */
+/** A UART at 8N1: a serial port, or a cable to the simulator. It opens at 115200 baud (UM0701-02, 6.1.1.2). */
 export interface Line {
   readonly baudRate: number;
   /** The highest rate that this kind of port can be trusted with, if it has one. */

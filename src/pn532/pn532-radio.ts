@@ -1,4 +1,5 @@
-import { bytes, EMPTY } from "../base/bytes.ts";
+/** The Radio for NFC-DEP, built on the chip's raw commands, so that the host runs the protocol itself. */
+import { bytes, EMPTY, hex } from "../base/bytes.ts";
 import {
   type Activation,
   ANY_SYSTEM_CODE,
@@ -28,11 +29,24 @@ import {
 import { type FrontEnd, POLL_TIMEOUT_MS } from "./front-end.ts";
 import { Pn532Error } from "./line.ts";
 
-/** What the host allows on top of the chip's own wait. */
+/** How long the host waits for a reply on top of the chip's own wait. */
 const REPLY_MARGIN_MS = 100;
+/** A value of the Mode register: at 106 kbit/s the chip adds and strips the start byte. */
 const CHIP_OWNS_START_BYTE = Bits.modeDefault | Bits.detectSync;
+/** A value of TxMode and RxMode: CRC on, at 848 kbit/s. No phone uses that rate, and the mode detector replaces it. */
+const UNTUNED = 0xb0;
+/** InJumpForPSL's ActPass, and the bits of its Next (UM0701-02, 7.3.4). */
+const Jump = { active: 0x01, hasNfcid3: 0x02, hasGeneralBytes: 0x04 } as const;
+/** CMD0 and CMD1 of NFC-DEP's ATR_RES. */
+const ATR_RES = hex("D5 01");
+/** Low byte first. A card's says that its NFCID1 has four bytes. */
+const SENS_RES = { card: hex("04 00"), peer: hex("01 01") } as const;
+/** The eight bytes after NFCID2 in SENSF_RES. A card's ask for the longest waits. */
+const PAD = { card: Buffer.alloc(8, 0xff), peer: Buffer.alloc(8) } as const;
+const NFCID3_PADDING = hex("00 00");
+const NO_GENERAL_BYTES = 0;
+const NO_HISTORICAL_BYTES = 0;
 
-/** The Radio on the chip's raw commands. */
 export class Pn532Radio implements Radio {
   readonly #front: FrontEnd;
   #sendRate: BitRate = 106;
@@ -57,21 +71,27 @@ export class Pn532Radio implements Radio {
     const front = this.#front;
     await front.fieldOff();
     await front.setTimeout();
-    const request = bytes(0x01, BIT_RATES.indexOf(rate), 0x06, nfcid3, generalBytes);
+    const request = bytes(
+      Jump.active,
+      BIT_RATES.indexOf(rate),
+      Jump.hasNfcid3 | Jump.hasGeneralBytes,
+      nfcid3,
+      generalBytes,
+    );
     front.fieldMayBeOn = true;
-    // The firmware takes the start byte for itself.
+    // The firmware changes the Mode register, to handle the start byte itself.
     front.mode = undefined;
     const { status, data } = await front.chip.askStatus(Command.InJumpForPSL, request, POLL_TIMEOUT_MS);
     if (status !== ChipStatus.ok) return undefined;
     await front.setMode(Bits.modeDefault);
     // The reply has the target's number where ATR_RES has its two command bytes.
-    return this.#found(bytes(0xd5, 0x01, data.subarray(1)), rate, true);
+    return this.#found(bytes(ATR_RES, data.subarray(1)), rate, true);
   }
 
   async transceive(command: Buffer, timeoutMs: number): Promise<Buffer> {
     const code = codeOfTimeout(timeoutMs);
     await this.#front.setTimeout(code);
-    // The chip's timeouts come in powers of two. Ours cuts a long one short.
+    // The chip's timeouts come in powers of two. The host's own limit cuts a long wait short.
     const waitMs = Math.min(timeoutOfCode(code), timeoutMs + REPLY_MARGIN_MS) + REPLY_MARGIN_MS;
     return fromTransportFrame(await this.#front.exchange(Command.InCommunicateThru, this.#frame(command), waitMs));
   }
@@ -89,7 +109,8 @@ export class Pn532Radio implements Radio {
         throw error;
       });
     // The mode byte's DEP bit is no guide: chips have left it clear on an ATR_REQ.
-    const [modeByte = 0xff, firstByte] = reply;
+    const [modeByte, firstByte] = reply;
+    if (modeByte === undefined) return undefined;
     const rate = BIT_RATES[(modeByte & Bits.speed) >> 4];
     if (rate === undefined) return undefined;
     const mode = { rate, active: (modeByte & Bits.framing) === Framing.active };
@@ -123,6 +144,7 @@ export class Pn532Radio implements Radio {
     this.#sendRate = send ?? this.#sendRate;
   }
 
+  /** Prepares the chip for TgInitAsTarget. */
   async #arm({ card }: Identity): Promise<void> {
     const front = this.#front;
     await front.fieldOff();
@@ -134,8 +156,11 @@ export class Pn532Radio implements Radio {
       return front.setMode(Bits.modeDefault | (card.typeAOnly ? Bits.modeDetectorOff : 0));
     }
     front.mode = CHIP_OWNS_START_BYTE;
-    // B0 is a rate that nobody uses, until the mode detector sets the phone's.
-    await front.chip.writeRegisters([Register.Mode, front.mode], [Register.TxMode, 0xb0], [Register.RxMode, 0xb0]);
+    await front.chip.writeRegisters(
+      [Register.Mode, front.mode],
+      [Register.TxMode, UNTUNED],
+      [Register.RxMode, UNTUNED],
+    );
   }
 
   #tuning(register: number, rate: BitRate): RegisterChange {
@@ -144,6 +169,7 @@ export class Pn532Radio implements Radio {
     return { register, mask: Bits.speed | Bits.framing, value };
   }
 
+  /** Tunes the chip to the target that a poll has found, if it has found one. */
   async #found<T>(target: T | undefined, rate: BitRate, active: boolean): Promise<T | undefined> {
     if (target === undefined) return undefined;
     [this.#initiator, this.#active] = [true, active];
@@ -156,11 +182,12 @@ export class Pn532Radio implements Radio {
   }
 }
 
-/** TgInitAsTarget's data, with no general bytes and no historical bytes. */
+/** TgInitAsTarget's data (UM0701-02, 7.3.14). The chip puts 08 before the three bytes of NFCID1 that it is given. */
 function targetSetup({ nfcid1, nfcid2, passiveOnly, card }: Identity): Buffer {
   const offer = card ? (card.only ? ListenMode.cardOnly | ListenMode.passiveOnly : 0) : ListenMode.depOnly;
-  // A card's SENS_RES says that its NFCID1 has four bytes, and its PMm asks for the longest waits.
-  const typeA = bytes(card ? 0x04 : 0x01, card ? 0x00 : 0x01, nfcid1.subarray(1), card?.selRes ?? SelRes.nfcDep);
-  const felica = bytes(nfcid2, Buffer.alloc(8, card ? 0xff : 0), card?.systemCode ?? ANY_SYSTEM_CODE);
-  return bytes(offer | (passiveOnly ? ListenMode.passiveOnly : 0), typeA, felica, nfcid2, 0, 0, 0, 0);
+  const kind = card ? "card" : "peer";
+  const typeA = bytes(SENS_RES[kind], nfcid1.subarray(1), card?.selRes ?? SelRes.nfcDep);
+  const felica = bytes(nfcid2, PAD[kind], card?.systemCode ?? ANY_SYSTEM_CODE);
+  const mode = offer | (passiveOnly ? ListenMode.passiveOnly : 0);
+  return bytes(mode, typeA, felica, nfcid2, NFCID3_PADDING, NO_GENERAL_BYTES, NO_HISTORICAL_BYTES);
 }

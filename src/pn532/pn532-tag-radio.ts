@@ -1,18 +1,23 @@
+/** The TagRadio: tags and card emulation, with ISO-DEP and MIFARE left to the chip's firmware (UM0701-02, 7.3.8). */
 import { bytes, EMPTY } from "../base/bytes.ts";
 import { RadioError, type TargetA, type TargetF } from "../base/radio.ts";
 import type { TagRadio, TargetB } from "../base/tag-radio.ts";
 import { BrTy, Command, codeOfTimeout, Flag } from "./codes.ts";
 import type { FrontEnd } from "./front-end.ts";
 
-/** For a MIFARE or FeliCa tag's answer. The slowest is a FeliCa write. */
+/** The wait for a MIFARE or FeliCa tag's answer. The slowest is a FeliCa write. */
 const TAG_TIMEOUT_MS = 100;
-/** For ISO-DEP, where the chip keeps the time and the card may ask for more. */
+/** The host's limit for an ISO-DEP exchange, in which the chip keeps the time and the card may ask for more. */
 const ISO_DEP_LIMIT_MS = 3000;
 /** TgGetData never times out. This is how often we check that the phone, and the chip, are still there. */
 const APDU_CHECK_MS = 5000;
+/** The chip's number for the first target that a poll finds. */
 const TARGET_NUMBER = 1;
+/** The application family identifier that every type B card answers to. */
+const ANY_AFI = 0x00;
+/** GetGeneralStatus's Field byte in an outside field (UM0701-02, 7.2.3). */
+const FIELD_PRESENT = 0x01;
 
-/** Tags and card emulation, with ISO-DEP and MIFARE left to the chip's firmware. */
 export class Pn532TagRadio implements TagRadio {
   readonly #front: FrontEnd;
 
@@ -21,8 +26,7 @@ export class Pn532TagRadio implements TagRadio {
   }
 
   pollB(): Promise<TargetB | undefined> {
-    // An AFI of 0 is any application.
-    return this.#front.list(BrTy.typeB, bytes(0), (reply) => ({
+    return this.#front.list(BrTy.typeB, bytes(ANY_AFI), (reply) => ({
       technology: "B",
       pupi: reply.take(12, "ATQB").subarray(1, 5),
     }));
@@ -71,6 +75,10 @@ export class Pn532TagRadio implements TagRadio {
   }
 
   #inField(): Promise<boolean> {
-    return this.#front.chip.ask(Command.GetGeneralStatus, EMPTY, (reply) => reply.take(2, "Field")[1] === 1);
+    return this.#front.chip.ask(
+      Command.GetGeneralStatus,
+      EMPTY,
+      (reply) => reply.take(2, "Field")[1] === FIELD_PRESENT,
+    );
   }
 }

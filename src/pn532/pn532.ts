@@ -1,10 +1,11 @@
+/** A PN532 on a line: sets it up from whatever state it was left in, and hands it back at the end. */
 import { bytes, hex, u16 } from "../base/bytes.ts";
 import { type Clock, sleep } from "../base/clock.ts";
 import type { Radio } from "../base/radio.ts";
 import type { TagRadio } from "../base/tag-radio.ts";
 import { BaudControl, NORMAL_MODE } from "./baud.ts";
 import { Chip } from "./chip.ts";
-import { Bits, Command, POWER_ON_BAUD_RATE, Register, RfItem } from "./codes.ts";
+import { Bits, Command, Field, POWER_ON_BAUD_RATE, Register, RfItem } from "./codes.ts";
 import { encodeFrame, TFI } from "./frame.ts";
 import { FrontEnd } from "./front-end.ts";
 import type { Line } from "./line.ts";
@@ -20,20 +21,24 @@ export interface Radios {
   readonly tagRadio: TagRadio;
 }
 
+const NO_FLAGS = 0x00;
+const Retries = { none: 0x00, one: 0x01 } as const;
+
+/** The items of RFConfiguration that we rely on (UM0701-02, 7.3.1). */
 const RF_SETTINGS: readonly (readonly [item: number, data: Buffer])[] = [
-  [RfItem.field, hex("02")],
+  [RfItem.field, bytes(Field.autoRfca)],
   // NFC-DEP does its own retries.
-  [RfItem.maxRtyCom, hex("00")],
+  [RfItem.maxRtyCom, bytes(Retries.none)],
   // One try for ATR and PSL, two for a poll. The default is to poll for ever with the field on.
-  [RfItem.maxRetries, hex("00 00 01")],
-  // The manual's analog settings for 106 A, 212/424, type B and fast ISO-DEP.
-  [0x0a, hex("59 F4 3F 11 4D 85 61 6F 26 62 87")],
-  [0x0b, hex("69 FF 3F 11 41 85 61 6F")],
-  [0x0c, hex("FF 04 85")],
-  [0x0d, hex("85 15 8A 85 08 B2 85 01 DA")],
+  [RfItem.maxRetries, bytes(Retries.none, Retries.none, Retries.one)],
+  // The manual's defaults (tables 19, 20 and 22), except for type B.
+  [RfItem.analog106A, hex("59 F4 3F 11 4D 85 61 6F 26 62 87")],
+  [RfItem.analogFelica, hex("69 FF 3F 11 41 85 61 6F")],
+  // nfcpy's values. The manual's default for the second, ModGsP, is 17 (table 21).
+  [RfItem.analogTypeB, hex("FF 04 85")],
+  [RfItem.analogFastIsoDep, hex("85 15 8A 85 08 B2 85 01 DA")],
 ];
 
-/** A PN532 on a line, from whatever state it was left in until it is handed back. */
 export class Pn532 {
   readonly transport: Transport;
   readonly chip: Chip;
@@ -60,7 +65,7 @@ export class Pn532 {
   async configure(): Promise<Radios> {
     await this.chip.send(Command.SAMConfiguration, NORMAL_MODE);
     // No automatic ATR_RES or RATS: the host speaks NFC-DEP.
-    await this.chip.send(Command.SetParameters, bytes(0x00));
+    await this.chip.send(Command.SetParameters, bytes(NO_FLAGS));
     for (const [item, data] of RF_SETTINGS) await this.chip.configure(item, data);
     await this.chip.changeRegisters([
       { register: Register.TxMode, mask: Bits.crcEnable, value: Bits.crcEnable },
@@ -76,7 +81,7 @@ export class Pn532 {
   /** Restarts the firmware without a reset wire. The manual promises no reply, so none is awaited. */
   async resetFirmware(): Promise<void> {
     await this.baud.wake();
-    const body = bytes(TFI.toChip, Command.WriteRegister, u16(Register.ResetControl), 0x01);
+    const body = bytes(TFI.toChip, Command.WriteRegister, u16(Register.ResetControl), Bits.softReset);
     this.transport.line.write(encodeFrame(body));
     await sleep(this.#clock, 50);
   }

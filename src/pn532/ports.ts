@@ -1,3 +1,4 @@
+/** What is known of the machine's serial ports before one is opened. */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 

@@ -1,3 +1,4 @@
+/** A Line on a real serial port. */
 import { readSync, realpathSync, writeSync } from "node:fs";
 import { SerialPort } from "serialport";
 import { bytes, EMPTY } from "../base/bytes.ts";
@@ -9,7 +10,7 @@ import { isMiniUart } from "./ports.ts";
 
 type Port = Extract<Awaited<ReturnType<typeof SerialPort.binding.open>>, { poller: unknown }>;
 
-/** Far more than the chip can owe us an answer for. A port that holds this much back has stopped sending. */
+/** Far more than we ever send without an answer. A port that holds this much back has stopped sending. */
 const MAX_UNSENT = 16_384;
 
 export async function openSerialLine(path: string): Promise<Line> {
@@ -67,7 +68,7 @@ class SerialLine implements Line {
 
   async setBaudRate(baudRate: number): Promise<void> {
     try {
-      // A change of rate discards unsent bytes, and USB adapters report them as sent too early: so wait, then some.
+      // A change of rate discards unsent bytes, and USB adapters report them as sent too early, hence the margin.
       await sleep(systemClock, Math.max(0, this.#sentAt - systemClock.now()) + 4);
       await this.#port.update({ baudRate });
       this.baudRate = baudRate;
@@ -78,7 +79,7 @@ class SerialLine implements Line {
 
   async close(): Promise<void> {
     this.#listener = undefined;
-    // Closing a port that was unplugged can fail, and is done all the same.
+    // Closing a port that was unplugged can fail, but the port is closed all the same.
     if (this.#port.isOpen) await this.#port.close().catch(() => {});
   }
 

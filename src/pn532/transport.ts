@@ -1,28 +1,33 @@
-import { bytes, EMPTY } from "../base/bytes.ts";
+/** Carries one command at a time to the chip and brings back its reply, over a line that may lose or damage bytes. */
+import { bytes, EMPTY, hex } from "../base/bytes.ts";
 import { Alarm, type Clock } from "../base/clock.ts";
 import { Command, commandName } from "./codes.ts";
 import { ACK, encodeFrame, type Frame, FrameDecoder, MAX_BODY_LENGTH, NACK, TFI } from "./frame.ts";
 import { type Line, Pn532Error, wireTimeMs } from "./line.ts";
 
-/** The manual gives the chip 15 ms for its ACK. The rest is for USB adapters, which hold input back for 16 ms. */
+/** The chip has 15 ms for its ACK (UM0701-02, 6.2.3). The rest is for USB adapters, which hold input for 16 ms. */
 const ACK_WAIT_MS = 60;
 /** After this much silence, a damaged reply is over and can be asked for again. */
 const QUIET_MS = 25;
-/** The longest that the oscillator takes to start. */
+/** The longest that the oscillator takes to start (UM0701-02, 6.3.2.3). */
 const WAKE_UP_MS = 2;
 /** A command sent straight after an abort can be lost. */
 const ABORT_PAUSE_MS = 2;
+/** Each 55 has five rising edges, and the fifth edge wakes the chip (UM0701-02, 7.2.11). */
+const WAKE_UP_BYTES = hex("55 55");
+/** As many zeros as libnfc and Linux send after those bytes. */
+const MIN_WAKE_UP_ZEROS = 14;
 const ATTEMPTS = 3;
 const MAX_NACKS = 3;
 
-/** If only the ACK was lost, sending one of these again would put its data on the air twice. */
+/** If only the ACK was lost, sending one of these commands again would put its data on the air twice. */
 const DATA_COMMANDS: ReadonlySet<number> = new Set([
   Command.InCommunicateThru,
   Command.InDataExchange,
   Command.TgResponseToInitiator,
   Command.TgSetData,
 ]);
-/** These can wait for a peer longer than we care to, so no reply is an ordinary outcome and no fault of the line. */
+/** These commands can wait for a peer longer than we do, so a missing reply is no fault of the line. */
 const WAITING_COMMANDS: ReadonlySet<number> = new Set([
   Command.InCommunicateThru,
   Command.InDataExchange,
@@ -33,7 +38,6 @@ const WAITING_COMMANDS: ReadonlySet<number> = new Set([
 
 type Failure = "no-ack" | "no-reply";
 
-/** Carries one command at a time to the chip and brings back its reply, over a line that may lose or damage bytes. */
 export class Transport {
   readonly line: Line;
   /** Counts every command. */
@@ -46,7 +50,7 @@ export class Transport {
   readonly #clock: Clock;
   readonly #alarm: Alarm;
   readonly #decoder = new FrameDecoder({ wary: true });
-  /** Undefined between commands, when nothing that the chip says is of use. */
+  /** What the chip has sent for the running command. Undefined between commands, when its bytes are dropped. */
   #frames: Frame[] | undefined;
   #lastByteAt = 0;
   #lastReply = EMPTY;
@@ -137,7 +141,7 @@ export class Transport {
     }
   }
 
-  /** A reply can cross the abort on the wire. It is kept: it may be the activation by a phone. */
+  /** Aborts with an ACK (UM0701-02, 6.2.2.2). A reply that crosses it is kept: it may be a phone's activation. */
   async #abort(code: number, keepReply = false): Promise<Buffer | undefined> {
     const due = this.#send(bytes(this.#preamble(), ACK)) + ABORT_PAUSE_MS;
     while (this.#clock.now() < due) await this.#wait(due);
@@ -169,7 +173,7 @@ export class Transport {
       this.#lastByteAt = this.#clock.now();
       const frames = this.#decoder.push(chunk);
       this.#frames.push(...frames);
-      // An ACK only puts the deadline off, so it can wait until that is due.
+      // An ACK only puts the deadline off, so the waiting command need not wake for it.
       if (this.#decoder.midFrame || frames.some(({ type }) => type !== "ack")) this.#alarm.ring();
     }
   }
@@ -192,8 +196,9 @@ export class Transport {
     if (this.#interrupted) throw new Pn532Error("interrupted", "the reader is stopping");
   }
 
-  /** 55 gives the five rising edges that wake the chip; the zeros last until its oscillator runs. */
+  /** Wakes a sleeping chip, and then keeps the line busy with zeros until the chip's oscillator runs. */
   #preamble(): Buffer {
-    return bytes(0x55, 0x55, Buffer.alloc(Math.max(14, Math.ceil(WAKE_UP_MS / wireTimeMs(1, this.line.baudRate)))));
+    const zeros = Math.ceil(WAKE_UP_MS / wireTimeMs(1, this.line.baudRate));
+    return bytes(WAKE_UP_BYTES, Buffer.alloc(Math.max(MIN_WAKE_UP_ZEROS, zeros)));
   }
 }

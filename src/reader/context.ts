@@ -1,3 +1,4 @@
+/** The settings and the shared parts that the daemon gives to each reader. */
 import type { ChangeListener } from "../api/daemon-api.ts";
 import type { Counters } from "../api/protocol.ts";
 import type { Clock } from "../base/clock.ts";
@@ -8,13 +9,12 @@ import type { Inbox } from "../inbox/inbox.ts";
 import type { Transfers } from "../outbox/transfers.ts";
 import type { Service } from "../services/service.ts";
 
-/** What a reader has of the daemon. */
 export interface ReaderContext {
   readonly name: string;
   readonly config: Config;
   readonly clock: Clock;
   readonly random: Random;
-  /** Its lines start with the reader's name. */
+  /** This log's lines start with the reader's name. */
   readonly log: Log;
   readonly counters: Counters;
   readonly services: readonly Service[];

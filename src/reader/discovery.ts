@@ -1,3 +1,4 @@
+/** One reader's search for phones and tags: it mostly listens, with short polls between and the field off after. */
 import { sleep } from "../base/clock.ts";
 import { orNothing, type TargetA, type TargetF } from "../base/radio.ts";
 import type { DepLink } from "../dep/dep-link.ts";
@@ -10,30 +11,29 @@ import type { PeerHandler } from "./peer-handler.ts";
 import type { TagHandler } from "./tag-handler.ts";
 
 /**
- * The time between polls: as long as still lets a phone that only listens through within 350 ms, since each round costs
- * idle time. It varies, so that we cannot stay in step with a phone's own cycle.
+ * The time between rounds of polls. Each round costs processor time, so this is the longest that still serves a phone
+ * that only listens within 350 ms. It varies, so that we cannot stay in step with a phone's own cycle.
  */
 const LISTEN_MS = { min: 220, max: 260 };
 /** With no polls to make, a listen ends only to see that the chip is still there. Each end can cut off a phone. */
 const LISTEN_ONLY_MS = 1000;
 /** Type B cards are rare, and each poll keeps the field on. */
 const TYPE_B_POLL_EVERY = 3;
-/** An active poll leaves us deaf for a while, and phones listen in passive mode too. It never shares a round with B. */
+/** Active polls are rare: we cannot listen during one, and phones listen in passive mode too. */
 const ACTIVE_POLL_EVERY = 6;
 
-/** Those who deal with what discovery finds. They outlast the faults of the chip. */
+/** The handlers for phones, tags and the emulated tag. They keep their state when the chip is set up anew. */
 export interface Handlers {
   readonly peers: PeerHandler;
   readonly tags?: TagHandler;
   readonly emulator?: EmulationHandler;
 }
 
-/** What a step has found, ready to be served. */
+/** Serves the phone that a step has found. */
 export type Serve = () => Promise<void>;
 
-/** One reader's search for phones and tags: it mostly listens, with short polls between and the field off after. */
 export class Discovery {
-  /** While it is, nothing is lost by cutting it short. */
+  /** True while the chip waits for a phone. Stopping may then abort at once. */
   listening = false;
   readonly #context: ReaderContext;
   readonly #radios: Radios;
@@ -43,7 +43,7 @@ export class Discovery {
   #rounds = 0;
   #pollNext = true;
 
-  /** `onWorking` is called whenever the radio has shown that it works, before what it found is dealt with. */
+  /** `onWorking` is called each time the radio has shown that it works, before any phone or tag is served. */
   constructor(context: ReaderContext, radios: Radios, handlers: Handlers, onWorking: () => void) {
     this.#onWorking = onWorking;
     const { clock, random, config } = context;
@@ -53,7 +53,7 @@ export class Discovery {
     this.#options = { ...config.link, radio: radios.radio, clock, random, generalBytes: handlers.peers.generalBytes };
   }
 
-  /** Polls or listens, whichever is due. After an encounter it listens, since a phone that was cut off comes back. */
+  /** Polls or listens, whichever is due. After serving a phone it listens, since a phone that was cut off comes back. */
   async step(): Promise<Serve | undefined> {
     const polls = this.#pollNext && this.#context.config.role !== "target" && !this.#handlers.emulator?.expecting;
     const serve = await (polls ? this.#poll() : this.#listen());
@@ -80,12 +80,13 @@ export class Discovery {
     const f = await radio.pollF(212);
     dep = await activate(f);
     if (dep) return this.#link(dep);
-    // What answers as both is one device, such as another PN532, and has been dealt with as type A.
+    // Answers to both polls come from one device, such as another PN532, which the type A poll has reported.
     if (!a || !f) await tags?.polled("F", f && !offersDep(f) ? f : undefined, tagRadio);
 
     if (tags && round % TYPE_B_POLL_EVERY === 1) {
       await tags.polled("B", a ? undefined : await tagRadio.pollB(), tagRadio);
     }
+    // An active poll never shares a round with type B.
     if (mode !== "passive" && round % ACTIVE_POLL_EVERY === 2) {
       dep = await activateAsInitiator({ rate: 106, active: true }, this.#options);
     }
@@ -118,7 +119,7 @@ export class Discovery {
     if (config.role !== "target" || this.#handlers.emulator?.expecting) {
       return LISTEN_MS.min + random() * (LISTEN_MS.max - LISTEN_MS.min);
     }
-    // A reader is up once a step is over, so the first one is short.
+    // The reader counts as up only after its first step, so the first listen is short.
     return this.#rounds++ === 0 ? LISTEN_MS.min : LISTEN_ONLY_MS;
   }
 

@@ -1,3 +1,4 @@
+/** Makes one reader appear as a tag: what a phone writes is delivered, and what it reads is the next push. */
 import { EMPTY } from "../base/bytes.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import type { Activation, Identity } from "../base/radio.ts";
@@ -13,6 +14,8 @@ import { MAX_FILE_SIZE } from "../tags/type4.ts";
 import type { ReaderContext } from "./context.ts";
 
 const VIA = "emulated-tag";
+/** A Type 4 file of 7FFF bytes, less the two that hold the length. */
+const MAX_CAPACITY = MAX_FILE_SIZE - 3;
 /** How long a phone that had no use for a peer is shown a Type 3 Tag: a few of its polls. */
 const FALLBACK_MS = 3000;
 
@@ -23,11 +26,10 @@ interface Touch {
   offer?: { readonly attempt: Attempt<Transfer, Transferred>; read: boolean };
 }
 
-/** Makes one reader appear as a tag: what a phone writes is delivered, and what it reads is the next push. */
 export class EmulationHandler {
   readonly #context: ReaderContext;
   readonly #capacity: number;
-  /** They change only between touches: a phone that has polled them may come back to them in a later listen. */
+  /** Our random IDs. They change only between touches, since a phone may poll in one listen and select in the next. */
   #ids: Identity;
   #touch: Touch | undefined;
   #fallbackUntil = -Infinity;
@@ -35,7 +37,7 @@ export class EmulationHandler {
   constructor(context: ReaderContext) {
     this.#context = context;
     this.#ids = randomIdentity(context.random);
-    this.#capacity = Math.min(MAX_FILE_SIZE - 3, context.config.maxMessageBytes);
+    this.#capacity = Math.min(MAX_CAPACITY, context.config.maxMessageBytes);
   }
 
   /** Whether a phone is likely to select the tag again at any moment, so that no poll should come between. */
@@ -44,7 +46,7 @@ export class EmulationHandler {
     return this.#touch !== undefined;
   }
 
-  /** For the next listen. It stays the same during a touch, or the phone would take it for a new tag. */
+  /** The identity for the next listen. It stays the same during a touch, or the phone would take it for a new tag. */
   get identity(): Identity {
     const { config, clock } = this.#context;
     if (this.expecting && this.#touch) return this.#touch.identity;
@@ -52,7 +54,7 @@ export class EmulationHandler {
     return emulatedIdentity(this.#ids, fallingBack ? "type3" : config.emulation);
   }
 
-  /** A phone came for the peer and could do nothing with it. */
+  /** Shows a Type 3 Tag for a while, because a phone has found our peer-to-peer side and could not use it. */
   fallBack(): void {
     this.#fallbackUntil = this.#context.clock.now() + FALLBACK_MS;
   }
@@ -84,7 +86,7 @@ export class EmulationHandler {
     }
   }
 
-  /** Hands back a push that the phone did not read in full. */
+  /** Forgets the phone, and returns to the outbox a push that it did not read in full. */
   endTouch(): void {
     const offer = this.#touch?.offer;
     [this.#touch, this.#ids] = [undefined, randomIdentity(this.#context.random)];
@@ -93,6 +95,7 @@ export class EmulationHandler {
     }
   }
 
+  /** The message that this phone gets to read: the next push that fits, or none. */
   #offer(touch: Touch): Buffer {
     if (touch.offer?.attempt.signal.aborted) touch.offer = undefined;
     const suits = ({ kind, target, service }: Transfer): boolean =>

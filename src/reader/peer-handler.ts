@@ -1,3 +1,4 @@
+/** Serves the phones that come to one reader for peer-to-peer, and tells the log and the subscribers about each. */
 import type { LinkInfo } from "../api/protocol.ts";
 import { DecodeError, LlcpdError, messageOf, tryDecode } from "../base/errors.ts";
 import type { DepLink } from "../dep/dep-link.ts";
@@ -14,10 +15,9 @@ import { type Registered, register, wellKnownServices } from "../services/regist
 import { type HostOptions, ServiceHost } from "../services/service-host.ts";
 import type { ReaderContext } from "./context.ts";
 
-/** Long enough for a peer that just goes silent to time out. */
-const AT_ONCE_MS = 2000;
+/** A phone without Beam ends its link within this time, even if it only goes silent and the link times out. */
+const SHORT_LINK_MS = 2000;
 
-/** Serves the phones that come to one reader for peer-to-peer, and tells the log and the subscribers about each. */
 export class PeerHandler {
   readonly generalBytes: Buffer;
   link: LinkInfo | null = null;
@@ -39,7 +39,7 @@ export class PeerHandler {
     this.generalBytes = encodeGeneralBytes(this.#local);
   }
 
-  /** Resolves when the link has ended, and tells if that was at once, with a phone that lists no SNEP. */
+  /** Resolves when the link has ended: to "no Beam" if it was short and the phone lists no SNEP server. */
   async serve(dep: DepLink): Promise<"no Beam" | undefined> {
     const { name, clock, outbox } = this.#context;
     const visit: Visit = { reader: name, startedAt: clock.now() };
@@ -50,7 +50,7 @@ export class PeerHandler {
       else {
         const host = this.#host(dep, remote, visit);
         reason = await host.run(dep);
-        noBeam = listsNoSnep(host.peer) && clock.now() - visit.startedAt < AT_ONCE_MS;
+        noBeam = listsNoSnep(host.peer) && clock.now() - visit.startedAt < SHORT_LINK_MS;
         if (noBeam && !this.link) turnAway(outbox, host.peer);
       }
     } catch (error) {
@@ -96,7 +96,7 @@ export class PeerHandler {
     const { link } = this;
     this.link = null;
     if (!link) {
-      // Phones do this often, as they come into reach.
+      // An activation often fails while a phone is still coming into reach.
       counters.failedActivations++;
       log.debug(`a peer answered, but no link came up: ${reason}`);
       return;

@@ -1,3 +1,4 @@
+/** Keeps one reader working: opens it, runs discovery on it, and brings it back after any fault. */
 import type { ReaderEvent, Status } from "../api/protocol.ts";
 import { type Cancel, sleep } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
@@ -15,11 +16,12 @@ import { TagHandler } from "./tag-handler.ts";
 const HIGHEST_AUTO_BAUD_RATE = 921_600;
 /** This many line errors within that many commands mean that the baud rate is too high. */
 const STEP_DOWN = { errors: 5, commands: 500 };
+/** After fewer failures in a row, a tag that is still there is not delivered again. */
 const FAILURES_TO_FORGET_TAGS = 2;
 /** How long a link or a set-up gets to finish when the daemon stops. */
 const STOP_GRACE_MS = 700;
+const MAX_TEXTS_PER_OUTAGE = 16;
 
-/** Keeps one reader working: opens it, runs discovery on it, and brings it back after any fault. */
 export class Reader {
   readonly device: Device;
   readonly #context: ReaderContext;
@@ -27,9 +29,9 @@ export class Reader {
   #state: ReaderEvent;
   #pn532: Pn532 | undefined;
   #baudLimit = HIGHEST_AUTO_BAUD_RATE;
-  /** In a row, with no whole round of discovery between them. */
+  /** Failures in a row. A whole round of discovery resets the count. */
   #failures = 0;
-  #beats = 0;
+  #setUps = 0;
   #discovery: Discovery | undefined;
   readonly #logged = new Set<string>();
 
@@ -51,7 +53,7 @@ export class Reader {
 
   /** A number that keeps changing for as long as this reader's loop is not stuck. */
   get pulse(): number {
-    return this.#beats + (this.#pn532?.transport.commands ?? 0);
+    return this.#setUps + (this.#pn532?.transport.commands ?? 0);
   }
 
   /** Runs until the daemon stops. It never rejects. */
@@ -63,7 +65,7 @@ export class Reader {
       cancelGrace = clock.after(this.#discovery?.listening ? 0 : STOP_GRACE_MS, interrupt);
     });
     while (!signal.aborted) {
-      this.#beats++;
+      this.#setUps++;
       try {
         await this.#drive(await this.#prepare());
       } catch (error) {
@@ -107,7 +109,7 @@ export class Reader {
       if (transport.lineErrors === seenErrors) continue;
 
       counters.lineErrors += transport.lineErrors - seenErrors;
-      // A missed ACK is all that shows of a chip that lost power for a moment, and its settings with it.
+      // A chip that loses power for a moment forgets its settings, and a missed ACK is the only sign of that.
       this.#discovery = new Discovery(this.#context, await pn532.configure(), this.#handlers, onWorking);
       if (transport.commands - window.commands > STEP_DOWN.commands) {
         window = { errors: seenErrors, commands: transport.commands };
@@ -128,7 +130,7 @@ export class Reader {
     if (this.#state.state === "up" && this.#state.baudRate === baudRate) return;
     this.#state = this.#event({ state: "up", firmware, baudRate });
     const what = this.device.simulated ? `a SIMULATED ${firmware}, not hardware` : firmware;
-    this.#say("info", `reader up: ${what}, at ${baudRate} baud`);
+    this.#logOnce("info", `reader up: ${what}, at ${baudRate} baud`);
     this.#context.notify("reader", this.#state);
   }
 
@@ -141,18 +143,17 @@ export class Reader {
     const reason = messageOf(error);
     const known = this.#state.state === "down" && this.#failures > 0;
     this.#handlers.emulator?.endTouch();
-    // After a mere hiccup, a tag that is still there must not be delivered again.
     if (this.#failures === FAILURES_TO_FORGET_TAGS) this.#handlers.tags?.clear();
     if (this.#failures++ === 0) this.#context.counters.readerFaults++;
     this.#state = known ? { ...this.#state, reason } : this.#event({ state: "down", reason });
-    this.#say("error", `reader down: ${reason}. llcpd keeps trying; "llcpd doctor" can tell what is wrong`);
+    this.#logOnce("error", `reader down: ${reason}. llcpd keeps trying; "llcpd doctor" can tell what is wrong`);
     if (!known) this.#context.notify("reader", this.#state);
   }
 
-  /** Says each thing once in an outage, however long that lasts. */
-  #say(level: "info" | "error", text: string): void {
-    this.#context.log[this.#logged.has(text) || this.#logged.size > 16 ? "debug" : level](text);
-    if (this.#logged.size <= 16) this.#logged.add(text);
+  /** Logs each text once in an outage, however long that lasts. Repeats go to the debug level. */
+  #logOnce(level: "info" | "error", text: string): void {
+    this.#context.log[this.#logged.has(text) || this.#logged.size > MAX_TEXTS_PER_OUTAGE ? "debug" : level](text);
+    if (this.#logged.size <= MAX_TEXTS_PER_OUTAGE) this.#logged.add(text);
   }
 
   #event(change: Omit<ReaderEvent, "time" | "reader" | "simulated">): ReaderEvent {

@@ -1,3 +1,4 @@
+/** Keeps track of the tags on one reader: announces each once, delivers what it holds, and writes what is queued. */
 import type { TagEvent, TagInfo } from "../api/protocol.ts";
 import { DecodeError, messageOf, tryDecode } from "../base/errors.ts";
 import { SelRes } from "../base/radio.ts";
@@ -11,7 +12,7 @@ import type { ReaderContext } from "./context.ts";
 
 /** A tag at the edge of the field misses a poll now and then. After this many in a row, it has gone. */
 const MISSES_TO_LEAVE = 3;
-/** Only a flood of made-up IDs gets here. */
+/** A bound on the tags that are tracked at once. Only a flood of made-up IDs reaches it. */
 const MAX_PRESENT = 16;
 
 type ReadResult = Pick<TagEvent, "content" | "capacity" | "writable" | "error">;
@@ -22,7 +23,7 @@ interface Presence {
   readonly serialNumber: string;
   readonly info: TagInfo;
   misses: number;
-  /** Undefined until it has been looked at. A phone in card mode is never announced. */
+  /** Undefined until the tag has been read. A phone in card mode is never announced. */
   result?: ReadResult | "phone";
   /** A stay gets one write, or a queue of pushes for many tags would all land on the first. */
   written?: boolean;
@@ -31,7 +32,6 @@ interface Presence {
 const suitsTags = ({ kind, target, service }: Transfer): boolean =>
   kind === "push" && target !== "peer" && service === undefined;
 
-/** Keeps track of the tags on one reader: announces each once, delivers what it holds, and writes what is queued. */
 export class TagHandler {
   readonly #context: ReaderContext;
   readonly #present = new Map<string, Presence>();
@@ -40,7 +40,7 @@ export class TagHandler {
     this.#context = context;
   }
 
-  /** A poll of `technology` found this target, or none. */
+  /** Takes the outcome of a poll for `technology`: the target that answered, or none. */
   async polled(technology: TagTarget["technology"], target: TagTarget | undefined, radio: TagRadio): Promise<void> {
     const key = target && (hasRandomId(target) ? "random" : technology + idOf(target).toString("hex"));
     for (const [other, presence] of this.#present) {
@@ -56,7 +56,7 @@ export class TagHandler {
     if (presence.result !== "phone" && presence.result) await this.#write(presence, tag, this.#takePush(presence));
   }
 
-  /** The reader is down, so nobody knows what is on it. */
+  /** Reports every tag as removed. For a reader that is down, and no longer knows what lies on it. */
   clear(): void {
     for (const key of this.#present.keys()) this.#remove(key);
   }
@@ -72,11 +72,11 @@ export class TagHandler {
     const startedAt = clock.now();
     const content = await tag.read(config.maxMessageBytes).catch(keepTagError);
     if (mayBePhone && (!content || content instanceof TagError)) {
-      // One that was only lost is looked at again, if it is still there.
+      // A target that was lost during the read may still be a tag, so the next poll reads it again.
       if (content?.code !== "TAG_LOST") presence.result = "phone";
       return;
     }
-    // At the edge of the field a first read can fail. It is announced once it is read, or when it has gone.
+    // At the edge of the field a first read can fail. The tag is announced once it is read, or has gone.
     if (content instanceof TagError && content.code === "TAG_LOST") return;
     const ignored = outbox.peek(suitsTags)?.ignoreRead === true;
     const result = resultOf(content);
