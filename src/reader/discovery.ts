@@ -53,7 +53,7 @@ export class Discovery {
     this.#options = { ...config.link, radio: radios.radio, clock, random, generalBytes: handlers.peers.generalBytes };
   }
 
-  /** Polls or listens, whichever is due. After serving a phone it listens, since a phone that was cut off comes back. */
+  /** Polls or listens, whichever is due. After serving a phone it listens, as a phone that was cut off comes back. */
   async step(): Promise<Serve | undefined> {
     const polls = this.#pollNext && this.#context.config.role !== "target" && !this.#handlers.emulator?.expecting;
     const serve = await (polls ? this.#poll() : this.#listen());
