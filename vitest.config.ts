@@ -1,14 +1,28 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 // The time limits only end a test that hangs; no test depends on being fast.
 const common = { setupFiles: ["test/support/setup.ts"], testTimeout: 120_000, hookTimeout: 60_000 };
+const REALTIME = "test/**/*.realtime.test.ts";
+const INTEROP = "test/interop/*.test.ts";
 
 export default defineConfig({
   test: {
     projects: [
-      { test: { ...common, name: "unit", include: ["test/**/*.test.ts"], exclude: ["test/interop/**"] } },
-      // Outside programs keep real time, so they get the machine to themselves.
-      { test: { ...common, name: "interop", include: ["test/interop/*.test.ts"], fileParallelism: false } },
+      {
+        test: {
+          ...common,
+          name: "unit",
+          include: ["test/**/*.test.ts"],
+          exclude: [REALTIME, INTEROP],
+          // Files share a worker's modules, which load once. One more worker than cores fills the waits for processes.
+          isolate: false,
+          maxWorkers: availableParallelism() + 1,
+        },
+      },
+      // Serial ports and outside programs keep real time, so each file gets the machine to itself.
+      { test: { ...common, name: "realtime", include: [REALTIME], fileParallelism: false } },
+      { test: { ...common, name: "interop", include: [INTEROP], fileParallelism: false } },
     ],
   },
 });

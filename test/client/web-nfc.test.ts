@@ -10,7 +10,7 @@ import { nextReading, textOf, utf8, webNfc } from "../support/web-nfc.ts";
 /** Pushes to a phone, and has the phone beam the same bytes back. */
 async function thereAndBack(message, { filter = {}, options = {} } = {}) {
   const { writer, sim, scan } = await webNfc();
-  const [, { received }] = await Promise.all([writer.push(message, options), sim.touch("android-7")]);
+  const [, { received }] = await Promise.all([writer.push(message, options), sim.touch("android-7", { staysFor: 1 })]);
   const reading = nextReading(await scan(filter));
   await sim.touch("android-7", { send: received[0].ndef });
   return { atPhone: decodeMessage(received[0].ndef), records: (await reading).message.records };
@@ -183,7 +183,7 @@ test("NDEFReader.write pushes too, and a message that was read can be passed on 
   const ndef = encodeMessage([{ tnf: 1, type: "T", payload: "gmVuAEgAaQ==" }, { recordType: "Hs" }]);
   const [{ message }] = await Promise.all([nextReading(reader), deliver(ndef)]);
   expect(textOf(message.records[0])).toBe("Hi");
-  const [, { received }] = await Promise.all([reader.write(message), sim.touch("android-7")]);
+  const [, { received }] = await Promise.all([reader.write(message), sim.touch("android-7", { staysFor: 1 })]);
   expect(received[0].ndef).toEqual(ndef);
 });
 
@@ -226,14 +226,15 @@ describe("errors have the specification's names", () => {
   });
 
   test("a push is aborted by its signal and by the next push, and a phone without Beam is not supported", async () => {
-    const { writer, sim } = await webNfc();
+    const { writer, sim, hub } = await webNfc();
     const controller = new AbortController();
     const [replaced, aborted] = [nameOf(writer.push("a")), nameOf(writer.push("b", { signal: controller.signal }))];
     controller.abort();
     expect([await replaced, await aborted]).toEqual(["AbortError", "AbortError"]);
-    expect((await Promise.all([nameOf(writer.push("c", { target: "peer" })), sim.touch("no-beam")]))[0]).toBe(
-      "NotSupportedError",
-    );
+    const unsupported = nameOf(writer.push("c", { target: "peer" }));
+    await until(() => hub.status().queued);
+    await sim.touch("no-beam");
+    expect(await unsupported).toBe("NotSupportedError");
   });
 
   test.each([

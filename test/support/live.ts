@@ -1,25 +1,41 @@
 import { once } from "node:events";
 import { connect } from "node:net";
+import { setTimeout as delay } from "node:timers/promises";
 import { onTestFinished } from "vitest";
 import { makeLog, textOf } from "../../src/base/log.ts";
 import { checkConfig } from "../../src/config/check.ts";
 import { simulatedDevice } from "../../src/daemon/devices.ts";
 import { launch } from "../../src/daemon/launch.ts";
-import { Simulator } from "../../src/sim/index.ts";
+import { Simulator, VirtualClock } from "../../src/sim/index.ts";
 import { until } from "./processes.ts";
 import { type Sandbox, sandbox } from "./sandbox.ts";
 
-/** The daemon in this process and in real time, with its socket and its inbox in a sandbox. */
+/**
+ * Runs a virtual clock beside real sockets and files, at most ten times as fast as real time. A busy machine slows it
+ * down, and never makes a timer late. Returns the function that stops it.
+ */
+function keepRunning(clock: VirtualClock) {
+  let running = true;
+  const stopped = (async () => {
+    while (running) await clock.advance(10).then(() => delay(1));
+  })();
+  return () => {
+    running = false;
+    return stopped;
+  };
+}
+
+/** The daemon in this process, with its socket and its inbox in a sandbox. Only a named `device` keeps real time. */
 export async function liveDaemon(settings = {}, box: Sandbox = sandbox()) {
-  const sim = new Simulator();
+  const clock = new VirtualClock();
+  const sim = new Simulator({ clock });
   const logs: string[] = [];
   const log = makeLog((level, text) => level === "debug" || logs.push(textOf(text)));
   const config = checkConfig({ device: [], socket: box.socket, inbox: box.path("inbox"), ...settings }, {});
-  const { hub, stop } = await launch(config, {
-    log,
-    devices: config.device.length > 0 ? [] : [simulatedDevice("sim", sim)],
-  });
-  onTestFinished(stop);
+  const simulated = config.device.length === 0 && { clock, devices: [simulatedDevice("sim", sim)] };
+  const { hub, stop } = await launch(config, { log, ...simulated });
+  const stopClock = keepRunning(clock);
+  onTestFinished(() => stop().then(stopClock));
   /** Puts a message into the inbox with no phone. */
   const deliver = (ndef: Buffer) => hub.inbox.deliver(ndef, { visit: { reader: "sim", startedAt: 0 }, via: "snep" });
   return { box, client: box.client, sim, hub, logs, stop, deliver };

@@ -157,7 +157,7 @@ describe("a push", () => {
     const { box, sim } = await liveDaemon();
     const { send, next } = await rawClient(box.socket);
     send("push", { message: { ndef: blobMessage(9970).toString("base64") } }, "p");
-    await sim.touch("android-7");
+    await sim.touch("android-7", { staysFor: 1 });
     const lines = [await next()];
     while (lines.at(-1).method) lines.push(await next());
     expect(lines.slice(-2)).toMatchObject([
@@ -190,7 +190,7 @@ describe("a push", () => {
     const { box, sim } = await liveDaemon();
     const { socket, next } = await rawClient(box.socket);
     socket.end('{"jsonrpc":"2.0","id":1,"method":"push","params":{"message":"a"}}');
-    await sim.touch("android-7");
+    await sim.touch("android-7", { staysFor: 1 });
     expect((await next()).result).toMatchObject({ via: "snep" });
   });
 });
