@@ -1,3 +1,4 @@
+/** What both roles of NFC-DEP (Data Exchange Protocol, ISO 18092) share: the link's interface, and chaining. */
 import { bytes } from "../base/bytes.ts";
 import type { Clock } from "../base/clock.ts";
 import { LlcpdError } from "../base/errors.ts";
@@ -5,6 +6,7 @@ import type { Mode, Radio } from "../base/radio.ts";
 import type { Random } from "../base/random.ts";
 import type { Dep } from "./dep-pdu.ts";
 
+/** The initiator sends requests, and the target only responds. */
 export type Role = "initiator" | "target";
 
 /** The link is over: the peer went silent, `left` the field, `released` us, or broke the `protocol`. */
@@ -15,7 +17,7 @@ export interface DepOptions {
   readonly clock: Clock;
   readonly random: Random;
   readonly generalBytes: Buffer;
-  /** Our length reduction, 0 to 3. */
+  /** Our LR (length reduction), 0 to 3: we take frames of up to 64, 128, 192 or 254 bytes. */
   readonly lr: number;
 }
 
@@ -26,22 +28,22 @@ export interface DepOptions {
 export interface DepLink {
   readonly role: Role;
   readonly mode: Mode;
-  /** The peer's. */
+  /** The general bytes that the peer sent at activation. They hold its LLCP parameters. */
   readonly generalBytes: Buffer;
   /** How long we may hold our turn before the peer starts recovery. */
   readonly turnLimitMs: number;
   send(message: Buffer, timeoutMs: number): Promise<void>;
   receive(timeoutMs: number): Promise<Buffer>;
-  /** Ends the link as politely as it still can. */
+  /** Ends the link, with the release handshake if the peer is still there. */
   release(): Promise<void>;
 }
 
-/** Room for the largest LLCP PDU, and for a peer that overshoots it. */
+/** The limit leaves room for the largest LLCP PDU, and for a peer that sends somewhat more. */
 const MAX_MESSAGE_LENGTH = 4096;
-/** Frames as short as the smallest length reduction allows need far fewer. It ends a chain of empty ones. */
+/** This limit ends a chain of empty frames. A real message needs far fewer, even at the smallest frame size. */
 const MAX_CHAIN_FRAMES = 256;
 
-/** Joins a chain of information PDUs. `acknowledge` sends ACK and resolves to the next one. */
+/** Joins a message that comes as a chain of frames. `acknowledge` sends ACK and resolves to the next frame. */
 export async function joinChain(first: Dep, acknowledge: () => Promise<Dep>): Promise<Buffer> {
   const parts: Buffer[] = [];
   let length = 0;

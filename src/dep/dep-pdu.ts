@@ -1,18 +1,32 @@
+/** Encodes and decodes the PDUs (protocol data units) of NFC-DEP, the Data Exchange Protocol of ISO 18092. */
 import { ByteReader, byCode, bytes, EMPTY, hexByte } from "../base/bytes.ts";
 import { BIT_RATES, type BitRate } from "../base/radio.ts";
 
-/** CMD0: who sends. A response's CMD1 is its request's plus one. */
-const CMD0 = { request: 0xd4, response: 0xd5 } as const;
-const CMD1 = { ATR: 0x00, PSL: 0x04, DEP: 0x06, DSL: 0x08, RLS: 0x0a } as const;
+/** The first byte of a PDU says whether it is a request or a response. */
+export const CMD0 = { request: 0xd4, response: 0xd5 } as const;
+/**
+ * The second byte of a request. A response has its request's code plus one.
+ * ATR: attributes (activation). PSL: parameter selection. DEP: data exchange. DSL: deselect. RLS: release.
+ */
+export const CMD1 = { ATR: 0x00, PSL: 0x04, DEP: 0x06, DSL: 0x08, RLS: 0x0a } as const;
+/** The high nibble of PFB, the control byte of a DEP PDU. RTOX (response timeout extension) asks for more time. */
 const PFB = { information: 0x00, more: 0x10, ack: 0x40, nack: 0x50, attention: 0x80, rtox: 0x90 } as const;
+/** These PFB bits say that a NAD (node address) or a DID (device identifier) follows. */
 const PFB_NAD = 0x08;
 const PFB_DID = 0x04;
+/** This bit of an ATR's PP (protocol parameters) byte says that general bytes follow. */
 const PP_GENERAL_BYTES = 0x02;
 
-/** `more` is an information PDU with MI set. */
+/** The BS and BR bytes of an ATR, which offer no extra bit rates for sending or receiving. */
+const NO_EXTRA_RATES = bytes(0, 0);
+
+/** A type F target shows that it speaks NFC-DEP by starting its ID, the NFCID2, with these bytes. */
+export const NFCID2_DEP: Buffer = bytes(0x01, 0xfe);
+
+/** `more` is an information PDU with the MI (more information) bit set: the next frame continues the message. */
 export type DepKind = keyof typeof PFB;
 
-/** A DID of 0 means none. `lr` and `fsl` are length reductions, 0 to 3. */
+/** An ATR_REQ, or an ATR_RES without its waiting time. A `did` of 0 means none. `lr` is a length reduction, 0 to 3. */
 export interface Atr {
   readonly type: "ATR";
   readonly nfcid3: Buffer;
@@ -23,6 +37,7 @@ export interface Atr {
 export interface Dep {
   readonly type: "DEP";
   readonly kind: DepKind;
+  /** The PNI (packet number information) counts exchanges modulo 4. */
   readonly pni: number;
   readonly did: number;
   readonly data: Buffer;
@@ -34,9 +49,11 @@ interface Release {
 export interface PslRequest {
   readonly type: "PSL";
   readonly did: number;
-  /** From initiator to target, and back. */
+  /** The bit rate from initiator to target. */
   readonly dsi: BitRate;
+  /** The bit rate from target to initiator. */
   readonly dri: BitRate;
+  /** The frame size, as a length reduction from 0 to 3. */
   readonly fsl: number;
 }
 export type AtrResponse = Atr & { readonly wt: number };
@@ -53,6 +70,7 @@ export function payloadSize(lr: number, did: number): number {
   return Math.min(64 * (lr + 1), 254) - (did === 0 ? 3 : 4);
 }
 
+/** ISO 18092, RWT (response waiting time): 4096 cycles of the 13.56 MHz carrier, times 2 to the power of WT. */
 export function responseWaitingTimeMs(wt: number): number {
   return (4096 / 13_560) * 2 ** Math.min(wt, 14);
 }
@@ -60,21 +78,22 @@ export function responseWaitingTimeMs(wt: number): number {
 export function encodeRequest(pdu: Request): Buffer {
   const head = bytes(CMD0.request, CMD1[pdu.type]);
   if (pdu.type === "ATR") return bytes(head, encodeAtr(pdu, EMPTY));
-  if (pdu.type !== "PSL") return encodeShared(head, pdu);
+  if (pdu.type !== "PSL") return encodeDepOrRelease(head, pdu);
   return bytes(head, pdu.did, (BIT_RATES.indexOf(pdu.dsi) << 3) | BIT_RATES.indexOf(pdu.dri), pdu.fsl);
 }
 
 export function encodeResponse(pdu: Response): Buffer {
   const head = bytes(CMD0.response, CMD1[pdu.type] + 1);
   if (pdu.type === "ATR") return bytes(head, encodeAtr(pdu, bytes(pdu.wt)));
-  return pdu.type === "PSL" ? bytes(head, pdu.did) : encodeShared(head, pdu);
+  return pdu.type === "PSL" ? bytes(head, pdu.did) : encodeDepOrRelease(head, pdu);
 }
 
-function encodeAtr({ nfcid3, did, lr, generalBytes }: Atr, to: Buffer): Buffer {
-  return bytes(nfcid3, did, 0, 0, to, (lr << 4) | (generalBytes.length > 0 ? PP_GENERAL_BYTES : 0), generalBytes);
+function encodeAtr({ nfcid3, did, lr, generalBytes }: Atr, timeoutByte: Buffer): Buffer {
+  const pp = (lr << 4) | (generalBytes.length > 0 ? PP_GENERAL_BYTES : 0);
+  return bytes(nfcid3, did, NO_EXTRA_RATES, timeoutByte, pp, generalBytes);
 }
 
-function encodeShared(head: Buffer, pdu: Dep | Release): Buffer {
+function encodeDepOrRelease(head: Buffer, pdu: Dep | Release): Buffer {
   const did = pdu.did === 0 ? EMPTY : pdu.did;
   if (pdu.type !== "DEP") return bytes(head, did);
   return bytes(head, PFB[pdu.kind] | (pdu.did === 0 ? 0 : PFB_DID) | pdu.pni, did, pdu.data);
@@ -84,7 +103,7 @@ export function decodeRequest(data: Buffer): Request {
   const reader = new ByteReader(data, "NFC-DEP request");
   const type = readType(reader, CMD0.request, 0);
   if (type === "ATR") return { ...readAtrStart(reader), ...readAtrEnd(reader) };
-  if (type !== "PSL") return readShared(reader, type);
+  if (type !== "PSL") return readDepOrRelease(reader, type);
   const did = reader.u8("DID");
   const brs = reader.u8("BRS");
   const [dsi, dri] = [BIT_RATES[(brs >> 3) & 7], BIT_RATES[brs & 7]];
@@ -96,15 +115,15 @@ export function decodeResponse(data: Buffer): Response {
   const reader = new ByteReader(data, "NFC-DEP response");
   const type = readType(reader, CMD0.response, 1);
   if (type === "ATR") return { ...readAtrStart(reader), wt: reader.u8("TO") & 0x0f, ...readAtrEnd(reader) };
-  return type === "PSL" ? { type, did: reader.u8("DID") } : readShared(reader, type);
+  return type === "PSL" ? { type, did: reader.u8("DID") } : readDepOrRelease(reader, type);
 }
 
 const TYPES = byCode(CMD1);
 const KINDS = byCode(PFB);
 
-function readType(reader: ByteReader, cmd0: number, step: number): keyof typeof CMD1 {
+function readType(reader: ByteReader, cmd0: number, cmd1Offset: number): keyof typeof CMD1 {
   if (reader.u8("CMD0") !== cmd0) throw reader.error("CMD0", `is not ${hexByte(cmd0)}`, 0);
-  const type = TYPES.get(reader.u8("CMD1") - step);
+  const type = TYPES.get(reader.u8("CMD1") - cmd1Offset);
   if (!type) throw reader.error("CMD1", "is unknown", 1);
   return type;
 }
@@ -119,7 +138,7 @@ function readAtrEnd(reader: ByteReader): Pick<Atr, "lr" | "generalBytes"> {
   return { lr: (reader.u8("PP") >> 4) & 3, generalBytes: reader.rest() };
 }
 
-function readShared(reader: ByteReader, type: "DEP" | "DSL" | "RLS"): Dep | Release {
+function readDepOrRelease(reader: ByteReader, type: "DEP" | "DSL" | "RLS"): Dep | Release {
   if (type !== "DEP") return { type, did: reader.remaining > 0 ? reader.u8("DID") : 0 };
   const pfb = reader.u8("PFB");
   const kind = KINDS.get(pfb & 0xf0);

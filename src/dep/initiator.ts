@@ -1,4 +1,5 @@
-import { bytes, hex, startsWith } from "../base/bytes.ts";
+/** NFC-DEP (Data Exchange Protocol, ISO 18092) as initiator: activates a target, and recovers from lost frames. */
+import { bytes, startsWith } from "../base/bytes.ts";
 import type { Clock } from "../base/clock.ts";
 import { DecodeError } from "../base/errors.ts";
 import {
@@ -20,23 +21,24 @@ import {
   decodeResponse,
   dep,
   encodeRequest,
+  NFCID2_DEP,
   payloadSize,
   type Request,
   type Response,
   responseWaitingTimeMs,
 } from "./dep-pdu.ts";
 
-const NFCID2_DEP = hex("01 FE");
-/** The chip's own default. We cannot listen meanwhile, and a target that is slower gets polled again. */
+/** The chip's own default wait for ATR_RES. We cannot listen while we wait, and a slower target is polled again. */
 const ATR_TIMEOUT_MS = 100;
 const PSL_TIMEOUT_MS = 200;
 const RELEASE_TIMEOUT_MS = 50;
 /** Failures in a row after which the target counts as gone, even if its link timeout has not passed. */
 const MAX_FAILURES = 8;
+/** ISO 18092, RTOX (response timeout extension): a target may ask for 1 to 59 times its waiting time. */
 const MAX_RTOX = 59;
 
 export interface InitiatorOptions extends DepOptions {
-  /** The rate to ask for with PSL. */
+  /** The rate to ask for with PSL (parameter selection). */
   readonly rate: BitRate;
 }
 
@@ -122,21 +124,22 @@ class Initiator implements DepLink {
   }
 
   async release(): Promise<void> {
-    if (!this.#gone) await this.#try({ type: "RLS", did: 0 }, RELEASE_TIMEOUT_MS);
+    if (!this.#gone) await this.#tryRequest({ type: "RLS", did: 0 }, RELEASE_TIMEOUT_MS);
     await this.#radio.fieldOff();
   }
 
-  /** One request and its response. Repeating is always safe: the target knows a repeat by its PNI. */
+  /** Sends one request and gets its response. Repeating is always safe: the target knows a repeat by its PNI. */
   async #exchange(kind: DepKind, timeoutMs: number, data?: Buffer): Promise<Dep> {
     const request = dep(kind, this.#pni, 0, data);
     const deadline = this.#clock.now() + timeoutMs;
     let next = request;
     for (let failures = 0; failures < MAX_FAILURES && this.#clock.now() < deadline; ) {
       const extension = next.kind === "rtox" ? next.data.readUInt8() : 1;
-      // A phone may announce an RWT of 5 s. Its link timeout is the limit that counts.
-      const answer = await this.#try(next, Math.min(this.#rwtMs * extension, timeoutMs));
+      // A phone may announce a response waiting time of 5 s, so the phone's link timeout caps the wait.
+      const answer = await this.#tryRequest(next, Math.min(this.#rwtMs * extension, timeoutMs));
       if (typeof answer === "string" || answer.type !== "DEP") {
         failures++;
+        // A damaged response gets NACK. Silence, or a failed attention request, gets an attention request.
         const askAgain = answer !== "timeout" && next.kind !== "attention";
         next = askAgain ? dep("nack", this.#pni, 0) : dep("attention", 0, 0);
       } else if (answer.kind === "rtox") {
@@ -147,7 +150,7 @@ class Initiator implements DepLink {
         this.#pni = (this.#pni + 1) & 3;
         return answer;
       } else {
-        // The target is there, but what it said does not answer this request: it has not seen it.
+        // The target is there but has not seen the request, so send the request again.
         failures = answer.kind === "attention" ? 0 : failures + 1;
         next = request;
       }
@@ -156,7 +159,7 @@ class Initiator implements DepLink {
     throw new DepError("timeout", "the peer stopped answering");
   }
 
-  async #try(request: Request, timeoutMs: number): Promise<Response | "timeout" | "damaged"> {
+  async #tryRequest(request: Request, timeoutMs: number): Promise<Response | "timeout" | "damaged"> {
     try {
       return await ask(this.#radio, request, timeoutMs);
     } catch (error) {

@@ -1,3 +1,4 @@
+/** NFC-DEP (Data Exchange Protocol, ISO 18092) as target: answers an initiator, and repeats lost responses. */
 import { bytes } from "../base/bytes.ts";
 import type { Clock } from "../base/clock.ts";
 import { DecodeError, tryDecode } from "../base/errors.ts";
@@ -19,6 +20,7 @@ import {
   decodeRequest,
   dep,
   encodeResponse,
+  NFCID2_DEP,
   type PslRequest,
   payloadSize,
   type Request,
@@ -26,7 +28,7 @@ import {
   responseWaitingTimeMs,
 } from "./dep-pdu.ts";
 
-/** How long we stay to answer the DSL_REQ or RLS_REQ that follows an orderly end. */
+/** How long we stay to answer the deselect or release request (DSL_REQ, RLS_REQ) that follows an orderly end. */
 const RELEASE_WAIT_MS = 100;
 
 export interface TargetOptions extends DepOptions {
@@ -35,10 +37,10 @@ export interface TargetOptions extends DepOptions {
 }
 
 export function randomIdentity(random: Random): Identity {
-  return { nfcid1: bytes(RANDOM_NFCID1, randomBytes(random, 3)), nfcid2: bytes(0x01, 0xfe, randomBytes(random, 6)) };
+  return { nfcid1: bytes(RANDOM_NFCID1, randomBytes(random, 3)), nfcid2: bytes(NFCID2_DEP, randomBytes(random, 6)) };
 }
 
-/** Listens for up to `timeoutMs`, and answers the ATR_REQ of an initiator that comes. */
+/** Listens for up to `timeoutMs`, and answers the ATR_REQ (attribute request) of an initiator that comes. */
 export async function activateAsTarget(timeoutMs: number, options: TargetOptions): Promise<DepLink | undefined> {
   const identity = randomIdentity(options.random);
   const activation = await orNothing(options.radio.listen(identity, timeoutMs));
@@ -67,7 +69,7 @@ class Target implements DepLink {
   readonly #clock: Clock;
   readonly #did: number;
   #payloadSize: number;
-  /** Of the request that we took last. The first one has 0. */
+  /** The PNI (packet number) of the last request that we took. It starts at 3 because the first request has 0. */
   #pni = 3;
   #lastResponse: Response;
   #exchanging = false;
@@ -86,7 +88,7 @@ class Target implements DepLink {
 
   async send(message: Buffer, timeoutMs: number): Promise<void> {
     const last = await sendChain(message, this.#payloadSize, (part) => this.#exchange("more", timeoutMs, part));
-    await this.#answer(dep("information", this.#pni, this.#did, last));
+    await this.#respondAndRemember(dep("information", this.#pni, this.#did, last));
   }
 
   async receive(timeoutMs: number): Promise<Buffer> {
@@ -103,7 +105,7 @@ class Target implements DepLink {
   }
 
   async #exchange(kind: DepKind, timeoutMs: number, data?: Buffer): Promise<Dep> {
-    await this.#answer(dep(kind, this.#pni, this.#did, data));
+    await this.#respondAndRemember(dep(kind, this.#pni, this.#did, data));
     return this.#nextRequest(timeoutMs);
   }
 
@@ -111,7 +113,7 @@ class Target implements DepLink {
   async #nextRequest(timeoutMs: number): Promise<Dep> {
     const deadline = this.#clock.now() + timeoutMs;
     while (this.#clock.now() < deadline) {
-      const request = await this.#guard(async () =>
+      const request = await this.#ignoringDamage(async () =>
         decodeRequest(await this.#radio.receive(deadline - this.#clock.now())),
       );
       if (request?.did !== this.#did) continue;
@@ -123,7 +125,7 @@ class Target implements DepLink {
         this.#pni = request.pni;
         return request;
       }
-      await this.#serve(request);
+      await this.#handleOther(request);
     }
     this.#gone = true;
     throw new DepError("timeout", "the peer stopped sending");
@@ -133,12 +135,12 @@ class Target implements DepLink {
     return (kind === "information" || kind === "more" || kind === "ack") && pni === ((this.#pni + 1) & 3);
   }
 
-  async #serve(request: Request): Promise<void> {
+  async #handleOther(request: Request): Promise<void> {
     const last = this.#lastResponse;
     switch (request.type) {
       case "DEP":
         if (request.kind === "attention") return this.#respond(dep("attention", 0, this.#did));
-        // A NACK or a repeat: our response was lost. Its data is not delivered again.
+        // A NACK or a repeated request means that our response was lost. The request's data is not delivered again.
         if (last.type === "DEP" && request.kind !== "rtox" && request.pni === last.pni) await this.#respond(last);
         return;
       case "ATR":
@@ -158,23 +160,23 @@ class Target implements DepLink {
   async #selectParameters({ did, dsi, dri, fsl }: PslRequest): Promise<void> {
     // PSL_RES goes at the old rate, and the next request can follow before we could switch the receiver.
     await this.#radio.setRates({ receive: dsi });
-    await this.#answer({ type: "PSL", did });
+    await this.#respondAndRemember({ type: "PSL", did });
     await this.#radio.setRates({ send: dri });
     this.mode = { ...this.mode, rate: dsi };
     this.#payloadSize = payloadSize(fsl, did);
   }
 
-  #answer(response: Response): Promise<void> {
+  #respondAndRemember(response: Response): Promise<void> {
     this.#lastResponse = response;
     return this.#respond(response);
   }
 
   async #respond(response: Response): Promise<void> {
-    await this.#guard(() => this.#radio.respond(encodeResponse(response)));
+    await this.#ignoringDamage(() => this.#radio.respond(encodeResponse(response)));
   }
 
   /** A target stays silent about a damaged frame: recovery is the initiator's job. */
-  async #guard<T>(use: () => Promise<T>): Promise<T | undefined> {
+  async #ignoringDamage<T>(use: () => Promise<T>): Promise<T | undefined> {
     try {
       return await use();
     } catch (error) {

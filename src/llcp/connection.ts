@@ -1,21 +1,34 @@
+/** One connection of LLCP (Logical Link Control Protocol): opening, numbered data transfer and closing. */
 import { asBuffer } from "../base/bytes.ts";
 import { deferred } from "../base/deferred.ts";
 import { LlcpError, type LlcpErrorCode, RefusedError } from "./llcp-error.ts";
-import { type Address, DmReason, decodeHeader, encodePdu, Frmr, type Pdu, PTYPE, type ReceiveLimits } from "./pdu.ts";
+import {
+  type Address,
+  DmReason,
+  decodeHeader,
+  encodePdu,
+  Frmr,
+  NUMBERED_HEADER_LENGTH,
+  type Pdu,
+  PTYPE,
+  type ReceiveLimits,
+} from "./pdu.ts";
 import { Receiver } from "./receiver.ts";
 import { type OnBytesSent, Sender } from "./sender.ts";
 
-/** For CC and DM. Android's own limit; nfcpy never answers a CONNECT to an unbound SAP. */
+/** How long we wait for a CC or DM. Android waits as long. nfcpy never answers a CONNECT to an unbound SAP. */
 export const ANSWER_TIMEOUT_MS = 2000;
 /** How long `close` waits for a peer that acknowledges nothing more. */
 const LINGER_MS = 10_000;
 
 /** A data link connection: ordered, reliable, and with the boundaries of service data units kept. */
 export interface Connection extends AsyncIterable<Buffer> {
+  /** A SAP (service access point) is LLCP's port number. */
   readonly localSap: number;
   readonly remoteSap: number;
-  /** The largest unit that the peer takes, and that we take. */
+  /** The largest unit that the peer takes, in bytes: its MIU (maximum information unit). */
   readonly sendMiu: number;
+  /** The largest unit that we take, in bytes. */
   readonly receiveMiu: number;
   /** Resolves, with the reason, once the connection is over. */
   readonly closed: Promise<LlcpErrorCode>;
@@ -32,12 +45,12 @@ export interface Connection extends AsyncIterable<Buffer> {
 }
 
 /** What a connection needs from its link. */
-export interface Carrier {
+export interface ParentLink {
   readonly now: number;
   readonly remoteMiu: number;
   /** Queues a PDU that outlives its connection. */
   post(pdu: Pdu): void;
-  /** Says that there is something to send. */
+  /** Tells the link that there is something to send. */
   wake(): void;
   remove(connection: DataLinkConnection): void;
 }
@@ -49,28 +62,27 @@ export class DataLinkConnection implements Connection {
   readonly localSap: number;
   remoteSap: number;
   readonly opened = deferred<Connection>();
-  readonly #carrier: Carrier;
+  readonly #link: ParentLink;
   readonly #sender = new Sender();
   readonly #receiver: Receiver;
   readonly #closed = deferred<LlcpErrorCode>();
   #phase: Phase = "connecting";
   #deadline: number;
-  /** Set once we can send no more. */
+  /** Why we can send no more. Undefined until then. */
   #error: LlcpError | undefined;
   #disconnectNext = false;
-  /** Data has come since the owner last sent anything. */
+  /** True if data has come since the service last sent anything. */
   #unanswered = false;
-  /** Data has come in the peer's last turn. */
-  #fresh = false;
+  #receivedLastTurn = false;
   #attendedAt: number;
 
-  constructor(carrier: Carrier, { ssap, dsap }: Address, limits: ReceiveLimits, peer?: ReceiveLimits) {
-    this.#carrier = carrier;
+  constructor(link: ParentLink, { ssap, dsap }: Address, limits: ReceiveLimits, peer?: ReceiveLimits) {
+    this.#link = link;
     this.localSap = ssap;
     this.remoteSap = dsap;
     this.#receiver = new Receiver(limits);
-    this.#attendedAt = carrier.now;
-    this.#deadline = carrier.now + ANSWER_TIMEOUT_MS;
+    this.#attendedAt = link.now;
+    this.#deadline = link.now + ANSWER_TIMEOUT_MS;
     if (peer) this.#open("accepting", peer);
   }
 
@@ -87,9 +99,9 @@ export class DataLinkConnection implements Connection {
   }
 
   receive(timeoutMs = Infinity): Promise<Buffer | undefined> {
-    this.#attendedAt = this.#carrier.now;
-    this.#carrier.wake();
-    return this.#receiver.read(this.#carrier.now, timeoutMs);
+    this.#attendedAt = this.#link.now;
+    this.#link.wake();
+    return this.#receiver.read(this.#link.now, timeoutMs);
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Buffer> {
@@ -102,7 +114,7 @@ export class DataLinkConnection implements Connection {
     this.#unanswered = false;
     if (this.#error) done.reject(this.#error);
     else this.#sender.enqueue(asBuffer(data), done, onProgress);
-    this.#carrier.wake();
+    this.#link.wake();
     return done.promise;
   }
 
@@ -113,10 +125,10 @@ export class DataLinkConnection implements Connection {
   async close(): Promise<void> {
     if (!this.#error) {
       this.#error = new LlcpError("CLOSED", "the connection is closed");
-      this.#deadline = this.#carrier.now + LINGER_MS;
+      this.#deadline = this.#link.now + LINGER_MS;
       if (this.#phase === "open") this.#phase = "draining";
       this.#receiver.end();
-      this.#carrier.wake();
+      this.#link.wake();
     }
     await this.closed;
   }
@@ -127,7 +139,7 @@ export class DataLinkConnection implements Connection {
     this.#disconnectNext = true;
   }
 
-  // The rest is for the link.
+  // Only the link and the service host use the members below.
 
   get connecting(): boolean {
     return this.#phase === "connecting";
@@ -137,23 +149,25 @@ export class DataLinkConnection implements Connection {
     return this.#sender.sending;
   }
 
-  /** Whether the owner has taken all that the peer has just sent, and has neither answered nor asked for more. */
-  get answering(): boolean {
-    return this.#fresh && this.#unanswered && !this.#receiver.reading && !this.#receiver.hasUnread && !this.#error;
+  /** Whether the service has read all that the peer has just sent, and has neither answered nor asked for more. */
+  get preparingAnswer(): boolean {
+    return (
+      this.#receivedLastTurn && this.#unanswered && !this.#receiver.reading && !this.#receiver.hasUnread && !this.#error
+    );
   }
 
-  /** How long the owner has left the peer's data unread or unanswered. */
+  /** How long the service has left the peer's data unread or unanswered. */
   get unattendedMs(): number {
-    return this.#carrier.now - this.#attendedAt;
+    return this.#link.now - this.#attendedAt;
   }
 
-  /** Called as each PDU arrives, before it is handled. */
+  /** Confirms our last turn and checks the deadlines. The link calls this before it handles each turn of the peer's. */
   tick(): void {
-    const { now } = this.#carrier;
+    const { now } = this.#link;
     const owes = this.#receiver.hasUnread || (this.#unanswered && !this.#receiver.reading);
     if (!owes || this.#sender.sending || this.#error) this.#attendedAt = now;
-    this.#fresh = false;
-    this.#sender.carried();
+    this.#receivedLastTurn = false;
+    this.#sender.confirmInFlight();
     this.#receiver.expire(now);
     if (now < this.#deadline) return;
     if (this.#phase === "draining") this.abort();
@@ -165,57 +179,59 @@ export class DataLinkConnection implements Connection {
   next(room: number, alone: boolean): Buffer | undefined {
     const address = { dsap: this.remoteSap, ssap: this.localSap };
     if (this.#phase === "accepting") {
-      // A CC goes alone: nfcpy would drop an I PDU that came with it.
+      // A CC goes alone: nfcpy would drop an I PDU in the same turn.
       if (!alone) return undefined;
       this.#phase = this.#error ? "draining" : "open";
       return encodePdu({ type: "CC", ...address, ...this.#receiver.limits });
     }
-    if (room < 3 || (this.#phase !== "open" && this.#phase !== "draining")) return undefined;
-    const outgoing = 3 + (this.#sender.nextLength ?? Infinity) <= room ? this.#sender.take() : undefined;
+    if (room < NUMBERED_HEADER_LENGTH || (this.#phase !== "open" && this.#phase !== "draining")) return undefined;
+    const fits = NUMBERED_HEADER_LENGTH + (this.#sender.nextLength ?? Infinity) <= room;
+    const outgoing = fits ? this.#sender.take() : undefined;
     if (outgoing) return encodePdu({ type: "I", ...address, ...outgoing, nr: this.#receiver.takeNr() });
     const done = this.#phase === "draining" && this.#sender.idle;
-    const type = this.#disconnectNext ? undefined : this.#receiver.owed(this.#carrier.now);
+    const type = this.#disconnectNext ? undefined : this.#receiver.acknowledgementDue(this.#link.now);
     if (type) {
-      // One last acknowledgement, or a peer that keeps sending would put off our DISC for ever.
+      // When draining is done, DISC follows this acknowledgement. Otherwise a peer that keeps sending would put off
+      // our DISC for ever.
       this.#disconnectNext = done;
-      this.#receiver.said(type);
+      this.#receiver.acknowledgementSent(type);
       return encodePdu({ type, ...address, nr: this.#receiver.takeNr() });
     }
     if (!done && !this.#disconnectNext) return undefined;
     this.#phase = "closing";
-    this.#deadline = this.#carrier.now + ANSWER_TIMEOUT_MS;
+    this.#deadline = this.#link.now + ANSWER_TIMEOUT_MS;
     return encodePdu({ type: "DISC", ...address });
   }
 
   handle(pdu: Pdu): void {
-    // Set while our DISC waits for its DM.
+    // `closing` is set while our DISC waits for the peer's DM.
     const closing = this.#phase === "closing" ? this.#error : undefined;
     if (this.#phase === "connecting") this.#handleAnswer(pdu);
     else if ("nr" in pdu && !closing) this.#handleNumbered(pdu);
     else if (pdu.type === "DISC") {
-      this.#carrier.post({ type: "DM", dsap: this.remoteSap, ssap: this.localSap, reason: DmReason.disconnected });
+      this.#link.post({ type: "DM", dsap: this.remoteSap, ssap: this.localSap, reason: DmReason.disconnected });
       // When two DISCs cross, the peer's DM is still to come.
       if (!closing) this.end(disconnected());
     }
-    // libllcp closes with DM.
+    // libllcp closes a connection with DM instead of DISC.
     else if (pdu.type === "DM") this.end(closing ?? disconnected());
     else if (pdu.type === "FRMR") this.end(new LlcpError("FRAME_REJECTED", `the peer sent FRMR, flags ${pdu.flags}`));
     else if (pdu.type === "UI") this.reject(encodePdu(pdu), Frmr.W, "a UI PDU on a connection");
   }
 
-  /** Sends FRMR for a PDU, which ends the connection. */
+  /** Rejects a PDU with FRMR (frame reject), and ends the connection. */
   reject(raw: Buffer, flags: number, what: string): void {
     const { ptype } = decodeHeader(raw);
     const sequence = ptype >= PTYPE.I && ptype <= PTYPE.RNR ? (raw[2] ?? 0) : 0;
     const state = (this.#sender.vs << 12) | (this.#receiver.vr << 8) | (this.#sender.vsa << 4) | this.#receiver.vra;
-    this.#carrier.post({ type: "FRMR", dsap: this.remoteSap, ssap: this.localSap, flags, ptype, sequence, state });
+    this.#link.post({ type: "FRMR", dsap: this.remoteSap, ssap: this.localSap, flags, ptype, sequence, state });
     this.end(new LlcpError("FRAME_REJECTED", `the peer sent ${what}`));
   }
 
   end(error: LlcpError): void {
     this.#phase = "closed";
     this.#error = error;
-    this.#carrier.remove(this);
+    this.#link.remove(this);
     this.opened.reject(error);
     this.#sender.fail(error);
     this.#receiver.end();
@@ -225,28 +241,28 @@ export class DataLinkConnection implements Connection {
   #open(phase: Phase, peer: ReceiveLimits): void {
     this.#phase = phase;
     // Android announces a connection MIU above its own link MIU.
-    this.#sender.limits = { miu: Math.min(peer.miu, this.#carrier.remoteMiu), rw: peer.rw };
+    this.#sender.limits = { miu: Math.min(peer.miu, this.#link.remoteMiu), rw: peer.rw };
     this.opened.resolve(this);
   }
 
   #handleAnswer(pdu: Pdu): void {
     if (pdu.type === "DM") this.end(new RefusedError(pdu.reason));
     if (pdu.type !== "CC") return;
-    // After connect by name, CC comes from the service's own SAP.
+    // LLCP, connect by name: CONNECT goes to SAP 1, but CC comes from the service's own SAP.
     this.remoteSap = pdu.ssap;
     this.#open("open", pdu);
   }
 
-  /** One flag to a FRMR, and N(S) before N(R): nfcpy's conformance tests expect that. */
+  /** Handles I, RR and RNR. nfcpy's conformance tests expect one flag in each FRMR, and N(S) checked before N(R). */
   #handleNumbered(pdu: Extract<Pdu, { nr: number }>): void {
     const reject = (flag: number, what: string): void => this.reject(encodePdu(pdu), flag, what);
-    if (pdu.nr !== this.#sender.vsa) this.#deadline = this.#carrier.now + LINGER_MS;
+    if (pdu.nr !== this.#sender.vsa) this.#deadline = this.#link.now + LINGER_MS;
     if (pdu.type === "I" && pdu.data.length > this.receiveMiu) reject(Frmr.I, "more than the MIU");
     else if (pdu.type === "I" && !this.#receiver.accepts(pdu.ns)) reject(Frmr.S, `a wrong N(S), ${pdu.ns}`);
     else if (!this.#sender.acknowledge(pdu.nr)) reject(Frmr.R, `a wrong N(R), ${pdu.nr}`);
     else if (pdu.type === "I") {
-      this.#unanswered = this.#fresh = true;
-      this.#receiver.add(pdu.data, this.#carrier.now);
+      this.#unanswered = this.#receivedLastTurn = true;
+      this.#receiver.add(pdu.data, this.#link.now);
     } else this.#sender.peerBusy = pdu.type === "RNR";
   }
 }

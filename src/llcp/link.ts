@@ -1,5 +1,6 @@
+/** One LLCP (Logical Link Control Protocol) link: routes what the peer sends, and says what to send back. */
 import { DecodeError, tryDecode } from "../base/errors.ts";
-import { type Carrier, type Connection, DataLinkConnection } from "./connection.ts";
+import { type Connection, DataLinkConnection, type ParentLink } from "./connection.ts";
 import { LlcpError } from "./llcp-error.ts";
 import { type LinkParameters, VERSION_1_1 } from "./parameters.ts";
 import {
@@ -20,9 +21,10 @@ import {
 import { checkServiceName, ServiceDiscovery } from "./sdp.ts";
 import { PduQueue, TurnBuilder } from "./turn.ts";
 
+/** A SAP (service access point) is LLCP's port number. Services have those below 32, and clients have the rest. */
 const FIRST_CLIENT_SAP = 32;
 const CLIENT_SAPS = 32;
-/** Opened by the peer, over all services. */
+/** The most connections that the peer may have open, over all services. */
 const MAX_ACCEPTED = 32;
 const MAX_QUEUED_DATAGRAMS = 64;
 
@@ -36,11 +38,11 @@ export interface Binding {
   readonly datagram?: (data: Buffer, remoteSap: number) => void;
 }
 
-/** One LLCP link. It does no I/O and has no timer: PDUs and the time come in, and it says what to send. */
-export class Link implements Carrier {
+/** A link does no I/O and has no timer. Its caller passes in each PDU (protocol data unit) and the time. */
+export class Link implements ParentLink {
   readonly local: LinkParameters;
   readonly remote: LinkParameters;
-  /** The lower of the two. A peer with a higher major version falls back to ours, or ends the link. */
+  /** The lower of the two sides' versions. A peer with a higher major version falls back to ours, or ends the link. */
   readonly version: number;
   readonly connections = new Set<DataLinkConnection>();
   /** Who has asked to end the link. */
@@ -62,7 +64,7 @@ export class Link implements Carrier {
     this.version = Math.min(local.version, remote.version);
     this.now = now;
     this.#bindings = bindings;
-    // Early Android, at LLCP 1.0, unpacks AGF wrongly.
+    // Early Android, at LLCP 1.0, unpacks an AGF (aggregated frame) wrongly.
     this.#turns = new TurnBuilder(this.version >= VERSION_1_1 ? remote.miu : 0);
     this.#turns.add(this.#datagrams);
     this.#discovery = new ServiceDiscovery(this, (name) => this.#named(name)?.sap);
@@ -72,10 +74,10 @@ export class Link implements Carrier {
     return this.remote.miu;
   }
 
-  /** Whether a service is working on what has just come, and no data of ours would be held up by waiting for it. */
+  /** Whether our turn should wait: a service is preparing an answer, and no other data of ours waits to go out. */
   get answerDue(): boolean {
     const connections = [...this.connections];
-    return connections.some(({ answering }) => answering) && !connections.some(({ sending }) => sending);
+    return connections.some(({ preparingAnswer }) => preparingAnswer) && !connections.some(({ sending }) => sending);
   }
 
   /** Connects to a SAP, or by name. */
@@ -96,7 +98,7 @@ export class Link implements Carrier {
     return this.#discovery.resolve(name);
   }
 
-  /** Tells whether it was queued. Nobody tells whether it arrives. */
+  /** Returns whether the datagram was queued. LLCP never confirms that a datagram arrived. */
   sendDatagram(address: Address, data: Buffer): boolean {
     checkSap(address.dsap);
     if (data.length > this.remote.miu) throw new RangeError(`the peer takes datagrams of ${this.remote.miu} bytes`);
@@ -105,7 +107,7 @@ export class Link implements Carrier {
   }
 
   post(pdu: Pdu): void {
-    // It overflows only when the peer asks faster than it lets us answer.
+    // The queue overflows only when the peer asks faster than it lets us answer.
     this.#turns.control.add(encodePdu(pdu));
     this.wake();
   }
@@ -127,7 +129,7 @@ export class Link implements Carrier {
     return this.deactivatedBy ? undefined : this.#turns.build();
   }
 
-  /** Takes the peer's turn. Whatever it holds costs at most one connection, and is never an exception. */
+  /** Handles the peer's turn. A bad PDU ends at most one connection, and never throws. */
   receive(data: Buffer, now: number): void {
     this.now = now;
     for (const connection of this.connections) connection.tick();
@@ -145,7 +147,8 @@ export class Link implements Carrier {
     if (data.length < 2) return;
     const header = decodeHeader(data);
     const connection = this.#connectionFor(header, header.ptype);
-    // An I PDU must not just be dropped: the connection would wait for it for ever. Its own MIU rejects it.
+    // A PDU over the link MIU is dropped, except an I PDU, which its connection would wait for without end.
+    // The connection rejects that I PDU for being over the connection's MIU.
     if (informationLength(data) > this.local.miu && !(connection && header.ptype === PTYPE.I)) return;
     const pdu = tryDecode(() => decodePdu(data));
     if (pdu instanceof DecodeError) this.#malformed(data, pdu, connection);
@@ -165,7 +168,7 @@ export class Link implements Carrier {
     else connection?.reject(data, hasExtraBytes ? Frmr.W | Frmr.I : Frmr.W, `a malformed ${error.message}`);
   }
 
-  /** Refuses with 02 or 03 only: Linux and older Android ignore the other reasons, and would wait. */
+  /** Answers a CONNECT. A refusal has DM reason 02 or 03: Linux and older Android ignore the others, and would wait. */
   #accept(pdu: PduOf<"CONNECT">): void {
     const binding = pdu.dsap === SDP_SAP ? this.#named(pdu.name) : this.#bound(pdu.dsap);
     if (!binding?.accept) {
@@ -204,7 +207,7 @@ export class Link implements Carrier {
     return connection;
   }
 
-  /** Goes round, so that a late answer to an old connection does not meet a new one. */
+  /** Client SAPs are used in rotation, so that a late answer to an old connection does not reach a new connection. */
   #freeClientSap(): number {
     const used = new Set([...this.connections].map(({ localSap }) => localSap));
     for (let tries = 0; tries < CLIENT_SAPS; tries++) {

@@ -1,3 +1,4 @@
+/** The errors of LLCP (Logical Link Control Protocol) links and connections. */
 import { hexByte } from "../base/bytes.ts";
 import { LlcpdError } from "../base/errors.ts";
 
@@ -12,6 +13,7 @@ export type LlcpErrorCode =
 
 export class LlcpError extends LlcpdError<LlcpErrorCode> {}
 
+/** The reason codes of a DM (disconnected mode) PDU, in words. */
 const DM_REASONS: Readonly<Record<number, string>> = {
   0: "it has disconnected",
   1: "it has no such connection",
@@ -22,6 +24,8 @@ const DM_REASONS: Readonly<Record<number, string>> = {
   32: "that SAP cannot accept one now",
   33: "no SAP can accept one now",
 };
+
+const TEMPORARY_DM_REASONS = { thisSap: 0x20, anySap: 0x21 } as const;
 
 /** The peer answered CONNECT with DM. */
 export class RefusedError extends LlcpError {
@@ -34,6 +38,6 @@ export class RefusedError extends LlcpError {
 
   /** Whether the same request may succeed later on this link. */
   get temporary(): boolean {
-    return this.reason === 0x20 || this.reason === 0x21;
+    return this.reason === TEMPORARY_DM_REASONS.thisSap || this.reason === TEMPORARY_DM_REASONS.anySap;
   }
 }

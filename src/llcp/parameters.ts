@@ -1,6 +1,11 @@
+/** LLCP parameters: the TLVs (type, length, value) in which each side says what its link or connection can do. */
 import { ByteReader, bytes, EMPTY, hex, startsWith, u16 } from "../base/bytes.ts";
 import { DecodeError } from "../base/errors.ts";
 
+/**
+ * MIUX: MIU extension. WKS: well-known services. LTO: link timeout. RW: receive window. SN: service name.
+ * OPT: options. SDREQ and SDRES: service discovery request and response.
+ */
 export const ParameterType = { VERSION: 1, MIUX: 2, WKS: 3, LTO: 4, RW: 5, SN: 6, OPT: 7, SDREQ: 8, SDRES: 9 } as const;
 export type ParameterName = keyof typeof ParameterType;
 
@@ -14,21 +19,23 @@ const FIXED_LENGTH: Partial<Record<ParameterName, number>> = {
   SDRES: 2,
 };
 const NAMES = Object.keys(ParameterType) as ParameterName[];
+/** The LLCP magic number: general bytes that start with these three offer LLCP. */
 const MAGIC = hex("46 66 6D");
 
+/** The MIU (maximum information unit) is the most data that one PDU may carry. It is 128 plus the 11-bit MIUX. */
 export const DEFAULT_MIU = 128;
 export const MAX_MIU = 2175;
 const VERSION_1_0 = 0x10;
 export const VERSION_1_1 = 0x11;
-/** OPT: both connectionless and connection-oriented transport. */
+/** The OPT value that offers both connectionless and connection-oriented transport. */
 export const BOTH_SERVICE_CLASSES = 3;
 
-/** What one side can do, as it says in the general bytes of its ATR. */
+/** What one side can do. Each side sends this at activation, in the general bytes of its ATR_REQ or ATR_RES. */
 export interface LinkParameters {
-  /** Major in the high nibble, minor in the low. */
+  /** The major version is in the high nibble, the minor in the low. */
   readonly version: number;
   readonly miu: number;
-  /** Bit n: SAP n is served. Only a hint: Android 4.0 serves SNEP without listing it. */
+  /** Bit n is set if SAP n is served. The bits are only a hint: Android 4.0 serves SNEP without listing it. */
   readonly wks: number;
   readonly ltoMs: number;
   readonly opt?: number;
@@ -64,7 +71,7 @@ export function encodeGeneralBytes({ version, miu, wks, ltoMs, opt }: LinkParame
     tlv("VERSION", bytes(version)),
     encodeMiux(miu),
     tlv("WKS", u16(wks)),
-    // Never 0: peers take that literally, not as the default.
+    // LTO counts units of 10 ms. We never send 0, which peers take literally and not as the default.
     tlv("LTO", bytes(Math.max(1, Math.ceil(ltoMs / 10)))),
     opt === undefined ? EMPTY : tlv("OPT", bytes(opt)),
   );
@@ -81,6 +88,7 @@ export function decodeGeneralBytes(data: Buffer): LinkParameters {
     version,
     miu: decodeMiux(tlvs.get("MIUX")),
     wks: tlvs.get("WKS")?.readUInt16BE() ?? 1,
+    // LLCP, LTO parameter: absent or 0 means 100 ms.
     ltoMs: (tlvs.get("LTO")?.readUInt8() || 10) * 10,
     ...(opt === undefined ? {} : { opt }),
   };

@@ -1,6 +1,15 @@
+/** Encodes and decodes the PDUs (protocol data units) of LLCP, the Logical Link Control Protocol. */
 import { ByteReader, byCode, bytes, EMPTY, u16 } from "../base/bytes.ts";
 import { decodeMiux, encodeMiux, readTlvs, tlv } from "./parameters.ts";
 
+/**
+ * The PDU types.
+ * - For the link: SYMM (symmetry: nothing to send), PAX (parameter exchange), AGF (aggregated frame: several PDUs).
+ * - Without a connection: UI (unnumbered information: a datagram), SNL (service name lookup).
+ * - To open and close: CONNECT, CC (connection complete), DISC (disconnect), DM (disconnected mode), FRMR (frame
+ *   reject).
+ * - On an open connection: I (information), RR (receive ready), RNR (receive not ready).
+ */
 export const PTYPE = {
   SYMM: 0,
   PAX: 1,
@@ -18,6 +27,10 @@ export const PTYPE = {
 } as const;
 const TYPES = byCode(PTYPE);
 
+/** I, RR and RNR have a sequence byte after the two-byte header. */
+export const NUMBERED_HEADER_LENGTH = 3;
+
+/** A SAP (service access point) is LLCP's port number. SAP 0 is the link itself, and SAP 1 is service discovery. */
 export const LINK_SAP = 0;
 export const SDP_SAP = 1;
 
@@ -26,12 +39,13 @@ export const DmReason = { disconnected: 0x00, noConnection: 0x01, noService: 0x0
 /** FRMR flags: W malformed or of the wrong type, I bad information field, R bad N(R), S bad N(S). */
 export const Frmr = { W: 8, I: 4, R: 2, S: 1 } as const;
 
+/** The destination SAP and the source SAP. */
 export interface Address {
   readonly dsap: number;
   readonly ssap: number;
 }
 
-/** What the sender of a CONNECT or CC can receive. */
+/** What the sender of a CONNECT or CC can receive: `miu` bytes in each I PDU, and `rw` I PDUs unacknowledged. */
 export interface ReceiveLimits {
   readonly miu: number;
   readonly rw: number;
@@ -98,11 +112,11 @@ function encodeBody(pdu: Pdu): (number | Buffer)[] {
 }
 
 function encodeLimits({ miu, rw }: ReceiveLimits): Buffer {
-  // An absent RW means 1. Zero is legal and means "send me no I PDUs".
+  // LLCP, RW parameter: absent means 1. Zero is legal and means "send me no I PDUs".
   return bytes(encodeMiux(miu), rw === 1 ? EMPTY : tlv("RW", bytes(rw)));
 }
 
-/** Needs two bytes. */
+/** `data` must hold at least two bytes. */
 export function decodeHeader(data: Buffer): Address & { readonly ptype: number } {
   const header = data.readUInt16BE(0);
   return { dsap: header >> 10, ptype: (header >> 6) & 0x0f, ssap: header & 0x3f };
@@ -122,7 +136,7 @@ function decodeBody(type: Pdu["type"], reader: ByteReader): Body {
   switch (type) {
     case "SYMM":
       return { type };
-    // PAX has no use over NFC-DEP, and phones have sent DISC with old bytes behind it.
+    // The body is ignored: PAX has no use over NFC-DEP, and phones have sent DISC with stale bytes after the header.
     case "PAX":
     case "DISC":
       reader.rest();
@@ -187,5 +201,5 @@ function readLookups(reader: ByteReader): { requests: SdRequest[]; responses: Sd
 
 /** The part of a PDU that an MIU limits: what follows the header and any sequence byte. */
 export function informationLength(data: Buffer): number {
-  return data.length - (decodeHeader(data).ptype >= PTYPE.I ? 3 : 2);
+  return data.length - (decodeHeader(data).ptype >= PTYPE.I ? NUMBERED_HEADER_LENGTH : 2);
 }

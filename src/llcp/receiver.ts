@@ -1,23 +1,28 @@
+/** The receiving half of an LLCP connection: its sequence numbers, and the data that waits to be read. */
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { LlcpError } from "./llcp-error.ts";
 import type { ReceiveLimits } from "./pdu.ts";
 
-/** Data unread for this long makes us say RNR. Not sooner: some peers take it badly, and N(R) already stops them. */
+/**
+ * We send RNR (receive not ready) once data has lain unread this long. Sooner would not help: some peers handle RNR
+ * badly, and withholding the acknowledgement already stops them.
+ */
 const BUSY_AFTER_MS = 200;
 
-interface Reader {
+interface PendingRead {
   readonly result: Deferred<Buffer | undefined>;
   readonly deadline: number;
 }
 
-/** The receiving half of a data link connection: V(R), V(RA), and the data that waits to be read. */
 export class Receiver {
   readonly limits: ReceiveLimits;
+  /** V(R): the send sequence number, N(S), that the next I PDU must have. Sequence numbers count modulo 16. */
   vr = 0;
+  /** V(RA): the last acknowledgement number, N(R), that we sent. */
   vra = 0;
-  /** Holds less than two windows. */
+  /** The queue always holds less than two receive windows. */
   readonly #unread: Buffer[] = [];
-  #readers: Reader[] = [];
+  #readers: PendingRead[] = [];
   #lastReadAt = 0;
   #saidBusy = false;
   #ended = false;
@@ -35,7 +40,7 @@ export class Receiver {
     return this.#readers.length > 0;
   }
 
-  /** Takes an I PDU's data, if N(S) is the next number and within the window. */
+  /** Whether an I PDU's N(S) is the next number and within the window. */
   accepts(ns: number): boolean {
     return ns === this.vr && ((ns - this.vra) & 15) < this.limits.rw;
   }
@@ -56,20 +61,20 @@ export class Receiver {
     return result.promise;
   }
 
-  /** The N(R) to send now. Some peers keep sending after RNR, so the real brake is to withhold it. */
+  /** The N(R) to send now. Some peers keep sending after RNR, so the real brake is to withhold a new N(R). */
   takeNr(): number {
     if (this.#hasRoom) this.vra = this.vr;
     return this.vra;
   }
 
   /** The RR or RNR that the peer is owed, if any. */
-  owed(now: number): "RR" | "RNR" | undefined {
+  acknowledgementDue(now: number): "RR" | "RNR" | undefined {
     const busy = this.hasUnread && now - this.#lastReadAt >= BUSY_AFTER_MS;
     if (busy === this.#saidBusy && (this.vra === this.vr || !this.#hasRoom)) return undefined;
     return busy ? "RNR" : "RR";
   }
 
-  said(type: "RR" | "RNR"): void {
+  acknowledgementSent(type: "RR" | "RNR"): void {
     this.#saidBusy = type === "RNR";
   }
 
@@ -81,7 +86,7 @@ export class Receiver {
     this.#readers = this.#readers.filter(({ deadline }) => now < deadline);
   }
 
-  /** What has arrived stays readable; what still arrives is acknowledged and dropped. */
+  /** Stops receiving. Data that has arrived stays readable; later data is acknowledged and dropped. */
   end(): void {
     this.#ended = true;
     for (const { result } of this.#readers.splice(0)) result.resolve(undefined);

@@ -1,15 +1,18 @@
+/** SDP, the Service Discovery Protocol of LLCP: looks up the peer's services by name, and answers its lookups. */
 import { type Deferred, deferred } from "../base/deferred.ts";
-import { ANSWER_TIMEOUT_MS, type Carrier } from "./connection.ts";
+import { ANSWER_TIMEOUT_MS, type ParentLink } from "./connection.ts";
 import { LlcpError } from "./llcp-error.ts";
 import { DEFAULT_MIU } from "./parameters.ts";
 import { type PduOf, SDP_SAP, type SdRequest, type SdResponse } from "./pdu.ts";
 
 export const SDP_NAME = "urn:nfc:sn:sdp";
 
+/** The SAP in a response that means "no such service". */
+const NOT_FOUND = 0;
 const MAX_LOOKUPS = 64;
-/** An SDRES takes four bytes, and this many fit the smallest MIU. */
+/** Each response (SDRES) takes four bytes, and a PDU of responses must fit the smallest MIU. */
 const RESPONSES_PER_PDU = DEFAULT_MIU / 4;
-/** So that a CONNECT with MIUX and RW fits the smallest MIU. */
+/** A name has at most 119 characters, so that a CONNECT with the name, MIUX and RW fits the smallest MIU. */
 export const SERVICE_NAME: RegExp = /^[!-~]{1,119}$/;
 
 export function checkServiceName(name: string): void {
@@ -24,17 +27,17 @@ interface Lookup {
   readonly deadline: number;
 }
 
-/** The Service Discovery Protocol on SAP 1, asking and answering. */
 export class ServiceDiscovery {
-  readonly #carrier: Carrier;
+  readonly #link: ParentLink;
   readonly #findLocal: (name: string) => number | undefined;
   /** Results hold for the life of the link. */
   readonly #results = new Map<string, Promise<number | undefined>>();
+  /** The unanswered lookups, by TID (transaction identifier). */
   readonly #pending = new Map<number, Lookup>();
   #nextTid = 0;
 
-  constructor(carrier: Carrier, findLocal: (name: string) => number | undefined) {
-    this.#carrier = carrier;
+  constructor(link: ParentLink, findLocal: (name: string) => number | undefined) {
+    this.#link = link;
     this.#findLocal = findLocal;
   }
 
@@ -46,7 +49,7 @@ export class ServiceDiscovery {
     const tid = this.#nextTid;
     this.#nextTid = (tid + 1) & 0xff;
     const result = deferred<number | undefined>();
-    this.#pending.set(tid, { name, result, deadline: this.#carrier.now + ANSWER_TIMEOUT_MS });
+    this.#pending.set(tid, { name, result, deadline: this.#link.now + ANSWER_TIMEOUT_MS });
     this.#results.set(name, result.promise);
     this.#post([{ tid, name }], []);
     return result.promise;
@@ -54,19 +57,19 @@ export class ServiceDiscovery {
 
   handle({ requests, responses }: PduOf<"SNL">): void {
     for (const { tid, sap } of responses) {
-      this.#pending.get(tid)?.result.resolve(sap === 0 ? undefined : sap);
+      this.#pending.get(tid)?.result.resolve(sap === NOT_FOUND ? undefined : sap);
       this.#pending.delete(tid);
     }
     const answers = requests.map(({ tid, name }) => ({
       tid,
-      sap: name === SDP_NAME ? SDP_SAP : (this.#findLocal(name) ?? 0),
+      sap: name === SDP_NAME ? SDP_SAP : (this.#findLocal(name) ?? NOT_FOUND),
     }));
     while (answers.length > 0) this.#post([], answers.splice(0, RESPONSES_PER_PDU));
   }
 
   tick(): void {
     for (const [tid, { name, result, deadline }] of this.#pending) {
-      if (this.#carrier.now < deadline) continue;
+      if (this.#link.now < deadline) continue;
       this.#pending.delete(tid);
       this.#results.delete(name);
       result.reject(new LlcpError("NO_ANSWER", `the peer did not answer the lookup of ${name}`));
@@ -78,6 +81,6 @@ export class ServiceDiscovery {
   }
 
   #post(requests: readonly SdRequest[], responses: readonly SdResponse[]): void {
-    this.#carrier.post({ type: "SNL", dsap: SDP_SAP, ssap: SDP_SAP, requests, responses });
+    this.#link.post({ type: "SNL", dsap: SDP_SAP, ssap: SDP_SAP, requests, responses });
   }
 }

@@ -1,3 +1,4 @@
+/** The sending half of an LLCP connection: its sequence numbers, the peer's window, and the data that waits to go. */
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { LlcpError } from "./llcp-error.ts";
 import type { ReceiveLimits } from "./pdu.ts";
@@ -13,9 +14,10 @@ interface Outgoing {
   offset: number;
 }
 
-/** The sending half of a data link connection: V(S), V(SA), the peer's window, and the data that waits for it. */
 export class Sender {
+  /** V(S): the send sequence number, N(S), of our next I PDU. Sequence numbers count modulo 16. */
   vs = 0;
+  /** V(SA): the last acknowledgement number, N(R), that the peer sent. */
   vsa = 0;
   peerBusy = false;
   limits: ReceiveLimits = { miu: 0, rw: 0 };
@@ -60,8 +62,8 @@ export class Sender {
     return { ns, data };
   }
 
-  /** The peer has taken its turn, so it has received ours. */
-  carried(): void {
+  /** Reports the data of our last turn as sent. The peer's next turn is the proof that the data arrived. */
+  confirmInFlight(): void {
     for (const { data, offset, done, onProgress } of this.#inFlight) {
       // A callback that throws fails its own send, not the link.
       if (onProgress) Promise.resolve(offset).then(onProgress).catch(done.reject);
@@ -70,7 +72,7 @@ export class Sender {
     this.#inFlight.clear();
   }
 
-  /** Takes an N(R). It is valid from V(SA) to V(S). */
+  /** Records the peer's N(R). Returns false if the number is outside the valid range, V(SA) to V(S). */
   acknowledge(nr: number): boolean {
     if (((nr - this.vsa) & 15) > ((this.vs - this.vsa) & 15)) return false;
     this.vsa = nr;

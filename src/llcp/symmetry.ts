@@ -1,11 +1,12 @@
+/** LLCP's symmetry procedure: the two sides send in turn, and a side with nothing to say sends a SYMM PDU. */
 import { Alarm, type Clock } from "../base/clock.ts";
 import { DepError, type DepLink } from "../dep/dep-link.ts";
 import type { Link } from "./link.ts";
 import { SYMM } from "./turn.ts";
 
-/** On top of the peer's LTO: for our UART, and for a few rounds of NFC-DEP recovery. */
+/** Added to the peer's LTO (link timeout), to allow for our serial line and a few rounds of NFC-DEP recovery. */
 const LTO_MARGIN_MS = 500;
-/** For the reply to our DISC, which some peers never send. */
+/** How long we wait for the reply to our DISC. Some peers never reply. */
 const DEACTIVATION_TIMEOUT_MS = 200;
 /** A link counts as idle after this many turns of SYMM both ways, and from then on we wait before each SYMM. */
 const IDLE_AFTER_TURNS = 10;
@@ -13,7 +14,7 @@ const IDLE_AFTER_TURNS = 10;
 const HOLD_MS = 20;
 
 export interface SymmetryHooks {
-  /** Called with each PDU of the peer's, before the link gets it. */
+  /** Called with each PDU from the peer, before the link handles the PDU. */
   received(pdu: Buffer): void;
   sending(pdu: Buffer): void;
 }
@@ -30,7 +31,7 @@ export async function runSymmetry(dep: DepLink, link: Link, clock: Clock, hooks:
     if (!pdu.equals(SYMM)) idleTurns = 0;
     hooks.received(pdu);
     link.receive(pdu, clock.now());
-    // Let the services see it first, so that their answer and the acknowledgement go in the same turn.
+    // Let the services read the new data first, so that their answer and the acknowledgement go in the same turn.
     await settle();
     if (link.answerDue) await alarm.sleepUntil(clock.now() + holdMs);
   };
@@ -48,7 +49,7 @@ export async function runSymmetry(dep: DepLink, link: Link, clock: Clock, hooks:
   link.wake = (): void => alarm.ring();
   try {
     if (dep.role === "target") await theirTurn();
-    // A target still owes the initiator a response to its DISC.
+    // After the initiator's DISC, a target still owes one response.
     while (link.deactivatedBy !== "peer" || dep.role === "target") {
       const pdu = await nextPdu();
       const last = link.deactivatedBy !== undefined;

@@ -1,14 +1,15 @@
+/** Chooses the PDUs for our turn on an LLCP link, and packs several into one AGF (aggregated frame) where they fit. */
 import { decodeHeader, encodePdu, LINK_SAP, PTYPE } from "./pdu.ts";
 
 export const SYMM: Buffer = encodePdu({ type: "SYMM", dsap: LINK_SAP, ssap: LINK_SAP });
 
-/** Gives its next PDU, if it has one of at most `room` bytes. `alone`: nothing else is in the turn yet. */
-export interface Source {
+export interface PduSource {
+  /** The next PDU, if there is one of at most `room` bytes. `alone` is true while the turn is still empty. */
   next(room: number, alone: boolean): Buffer | undefined;
 }
 
 /** A bounded queue of finished PDUs. */
-export class PduQueue implements Source {
+export class PduQueue implements PduSource {
   readonly #pdus: Buffer[] = [];
   readonly #capacity: number;
 
@@ -30,7 +31,7 @@ export class PduQueue implements Source {
   }
 }
 
-/** Android loses an empty UI inside an AGF, and nfcpy an I PDU that comes together with its CC. */
+/** Android loses an empty UI PDU inside an AGF. nfcpy loses an I PDU that comes in the same AGF as the CC. */
 function goesAlone(pdu: Buffer): boolean {
   const { ptype } = decodeHeader(pdu);
   return ptype === PTYPE.CC || (ptype === PTYPE.UI && pdu.length === 2);
@@ -38,9 +39,9 @@ function goesAlone(pdu: Buffer): boolean {
 
 /** Fills our turns. Sources are served in rotation, a PDU each, so that none can starve another. */
 export class TurnBuilder {
-  /** For DM, FRMR, CONNECT and SNL. It goes first, so that a SAP's DM never follows its next CC. */
+  /** The queue for DM, FRMR, CONNECT and SNL. These go first, so that a SAP's DM never follows its next CC. */
   readonly control = new PduQueue(256);
-  readonly #rotation = new Set<Source>();
+  readonly #rotation = new Set<PduSource>();
   readonly #aggregateLimit: number;
 
   /** An `aggregateLimit` of 0 turns aggregation off. */
@@ -48,11 +49,11 @@ export class TurnBuilder {
     this.#aggregateLimit = aggregateLimit;
   }
 
-  add(source: Source): void {
+  add(source: PduSource): void {
     this.#rotation.add(source);
   }
 
-  remove(source: Source): void {
+  remove(source: PduSource): void {
     this.#rotation.delete(source);
   }
 
