@@ -1,3 +1,4 @@
+/** Pushes an NDEF message to a phone as Android Beam does: by SNEP, or by the older NPP (NDEF Push Protocol). */
 import { codeOf, LlcpdError } from "../base/errors.ts";
 import type { Connection } from "../llcp/connection.ts";
 import { RefusedError } from "../llcp/llcp-error.ts";
@@ -20,7 +21,7 @@ export class NoBeamError extends LlcpdError<"NO_BEAM"> {
 }
 
 export interface BeamOptions extends ConnectionOptions {
-  /** In the order to try them. The default is SNEP, then NPP. */
+  /** The protocols to try, in order. The default is SNEP, then NPP. */
   readonly protocols?: readonly BeamProtocol[];
   /** Cuts the push off. The peer drops the part that it has. */
   readonly signal?: AbortSignal;
@@ -46,7 +47,7 @@ export async function connectIfServed(
   }
 }
 
-/** Runs `use`, aborts the connection if it fails or `signal` fires, and otherwise closes it. */
+/** Runs `use`, then closes the connection. If `use` fails or `signal` fires, the connection is aborted instead. */
 export async function using<T>(
   connection: Connection,
   signal: AbortSignal | undefined,
@@ -67,11 +68,11 @@ export async function using<T>(
   }
 }
 
-/** Pushes a message as Android Beam does, by the first protocol that the peer serves, and tells which that was. */
+/** Pushes a message by the first protocol that the peer serves, and resolves to that protocol's name. */
 export async function beam(context: ServiceContext, ndef: Buffer, options: BeamOptions = {}): Promise<BeamProtocol> {
   const { protocols = ["snep", "npp"], signal, onProgress, beforeSending } = options;
   for (const protocol of protocols) {
-    // WKS is no guide and LLCP 1.0 has no lookups, so just try.
+    // Just try to connect: the peer's list of well-known services is unreliable, and LLCP 1.0 has no lookups.
     const connection = await connectIfServed(context, protocol === "snep" ? SNEP_SAP : NPP_NAME, options);
     if (!connection) continue;
     await using(connection, signal, async () => {

@@ -1,3 +1,4 @@
+/** Connection Handover 1.2, as selector: tells a phone how to reach us over another carrier, Bluetooth or Wi-Fi. */
 import { z } from "zod";
 import { bytes } from "../base/bytes.ts";
 import { DecodeError, tryDecode } from "../base/errors.ts";
@@ -12,7 +13,7 @@ import { WIFI_TYPE, wifiCredential } from "../ndef/types/wifi.ts";
 import type { Service, ServiceContext } from "./service.ts";
 
 const MAX_REQUEST_LENGTH = 8192;
-/** A request has no length prefix, so a broken one looks like an unfinished one until the peer goes quiet. */
+/** A request has no length prefix, so a broken request looks unfinished until the peer goes quiet. */
 const FRAGMENT_TIMEOUT_MS = 3000;
 
 const optionsSchema = z
@@ -23,7 +24,7 @@ const optionsSchema = z
   })
   .refine((options) => Object.keys(options).length > 0, "must hold bluetooth, bluetoothLe or wifi");
 
-/** Connection Handover 1.2, as selector: answers a request with those of our carriers that it asks for. */
+/** The service answers each request with the configured carriers that the request asks for. */
 export function handoverService(options: unknown): Service {
   const given = validate(
     optionsSchema,
@@ -43,7 +44,7 @@ export function handoverService(options: unknown): Service {
         // The requester lists its carriers in order of preference.
         const asked = new Set(records.map(carrierType));
         const selected = [...asked].flatMap((type) => carriers.filter(({ mediaType }) => mediaType === type));
-        await context.deliver(ndef, { via: "handover", confirm: () => connection.send(select(selected)) });
+        await context.deliver(ndef, { via: "handover", confirm: () => connection.send(encodeSelect(selected)) });
       }
     },
   };
@@ -63,12 +64,12 @@ async function receiveRequest(connection: Connection, first: Buffer): Promise<{ 
   }
 }
 
-/** A carrier is named by its configuration record, or by an Hc record that holds only its type. */
+/** A carrier is named by its configuration record, or by an Hc (handover carrier) record with only its type. */
 function carrierType({ recordType, mediaType, value }: NdefRecord): string | undefined {
   return (recordType === "Hc" ? (value as HandoverCarrier | undefined)?.type : mediaType)?.toLowerCase();
 }
 
-function select(carriers: readonly RecordInit[]): Buffer {
+function encodeSelect(carriers: readonly RecordInit[]): Buffer {
   const records = carriers.map((carrier, index) => ({ recordType: "mime", id: String(index), ...carrier }));
   const value = { version: "1.2", carriers: records.map(({ id }) => ({ powerState: "active", reference: id })) };
   return encodeMessage([{ recordType: "Hs", value }, ...records]);

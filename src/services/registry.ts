@@ -1,3 +1,4 @@
+/** Checks the services' definitions, and gives each listening service a SAP (service access point), LLCP's port. */
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import { DEFAULT_MIU, MAX_MIU } from "../llcp/parameters.ts";
 import { LINK_SAP, type ReceiveLimits, SDP_SAP } from "../llcp/pdu.ts";
@@ -23,12 +24,12 @@ export function limitsOf({ miu = 2005, window = 4 }: ConnectionOptions): Receive
   return { miu: inRange("miu", miu, DEFAULT_MIU, MAX_MIU), rw: inRange("window", window, 0, 15) };
 }
 
-/** Checks the services, and gives a SAP to each that needs one. */
+/** Throws BAD_SERVICE, naming the service, if a definition is invalid or clashes with another. */
 export function register(services: readonly Service[]): Registered[] {
   const names = new Set([SDP_NAME]);
   const saps = new Set<number>();
   const asked = new Set(services.map((service) => service.sap));
-  const place = (service: Service): number | undefined => {
+  const chooseSap = (service: Service): number | undefined => {
     if (service.sap !== undefined) return inRange("sap", service.sap, 2, LAST_NAMED_SAP);
     if (!service.onConnection && !service.onDatagram) return undefined;
     for (let sap = FIRST_NAMED_SAP; sap <= LAST_NAMED_SAP; sap++) if (!asked.has(sap) && !saps.has(sap)) return sap;
@@ -37,7 +38,7 @@ export function register(services: readonly Service[]): Registered[] {
   return services.map((service) => {
     try {
       check(service);
-      const sap = place(service);
+      const sap = chooseSap(service);
       if (names.has(service.name)) throw new Error("another service has that name");
       if (sap !== undefined && saps.has(sap)) throw new Error(`another service has SAP ${sap}`);
       names.add(service.name);
@@ -59,7 +60,7 @@ function check(service: Service): void {
   }
 }
 
-/** The WKS parameter for these services. */
+/** LLCP's WKS (well-known services) parameter: bit n is set if SAP n, below 16, is served. */
 export function wellKnownServices(registered: readonly Registered[]): number {
   const saps = [LINK_SAP, SDP_SAP, ...registered.flatMap(({ sap }) => sap ?? [])];
   return saps.reduce((wks, sap) => (sap < FIRST_NAMED_SAP ? wks | (1 << sap) : wks), 0);

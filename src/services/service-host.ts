@@ -1,3 +1,4 @@
+/** Runs LLCP and the services on an activated link. A fault in one service does not reach the others. */
 import { setMaxListeners } from "node:events";
 import { asBuffer } from "../base/bytes.ts";
 import { type Clock, sleep } from "../base/clock.ts";
@@ -21,14 +22,13 @@ export interface HostOptions {
   readonly log: Log;
   /** How long a service may leave a peer's data unread or unanswered. */
   readonly serviceTimeoutMs: number;
-  /** Ends the link in an orderly way. */
+  /** Aborting this signal ends the link in an orderly way. */
   readonly signal: AbortSignal;
   /** Called when the peer's first PDU shows that the link works. */
   onUp(peer: Peer): void;
   deliver(ndef: Buffer, options: DeliverOptions & { readonly via: string }): Promise<void>;
 }
 
-/** Runs LLCP and the services on an activated link, keeping each service's faults to itself. */
 export class ServiceHost {
   readonly #options: HostOptions;
   readonly #link: Link;
@@ -78,7 +78,7 @@ export class ServiceHost {
     this.#up = true;
     this.#link.now = this.#options.clock.now();
     this.#options.onUp(this.peer);
-    for (const [service, context] of this.#contexts) void this.#guard(context, () => service.onLink?.(context));
+    for (const [service, context] of this.#contexts) void this.#runHandler(context, () => service.onLink?.(context));
   }
 
   #bind({ service, sap }: Registered): Binding[] {
@@ -87,11 +87,11 @@ export class ServiceHost {
     if (sap === undefined) return [];
     const accept = async (connection: Connection): Promise<void> => {
       this.#owners.set(connection, context);
-      if (await this.#guard(context, () => service.onConnection?.(connection, context))) await connection.close();
+      if (await this.#runHandler(context, () => service.onConnection?.(connection, context))) await connection.close();
       else connection.abort();
     };
     const datagram = (data: Buffer, remoteSap: number): void => {
-      void this.#guard(context, () => service.onDatagram?.({ data, remoteSap }, context));
+      void this.#runHandler(context, () => service.onDatagram?.({ data, remoteSap }, context));
     };
     const { name, maxConnections = Infinity } = service;
     return [
@@ -122,10 +122,10 @@ export class ServiceHost {
     return context;
   }
 
-  /** Tells whether the handler finished without an error. */
-  async #guard({ log }: ServiceContext, handler: () => void | Promise<void>): Promise<boolean> {
+  /** Runs a service's handler, logs any error, and resolves to whether the handler succeeded. */
+  async #runHandler({ log }: ServiceContext, handler: () => void | Promise<void>): Promise<boolean> {
     try {
-      // Not from within the link's own handling of a PDU.
+      // Yield first, so that the handler never runs while the link is handling a PDU.
       await undefined;
       await handler();
       return true;

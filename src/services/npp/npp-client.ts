@@ -1,22 +1,23 @@
+/** The client of NPP (NDEF Push Protocol): connect, send one message, disconnect (NPP 3.6). */
 import { codeOf } from "../../base/errors.ts";
 import type { Connection } from "../../llcp/connection.ts";
 import type { OnBytesSent } from "../../llcp/sender.ts";
 import type { ServiceContext } from "../service.ts";
-import { encodePush, OVERHEAD } from "./npp-message.ts";
+import { encodePush, PUSH_HEADER_LENGTH } from "./npp-message.ts";
 
 /** Android throws away what its NPP server has not yet read when DISC comes. */
 const PAUSE_BEFORE_DISC_MS = 50;
 
-/** Pushes an NDEF message. The caller then closes the connection, which is what makes Android deliver it. */
+/** Pushes an NDEF message. The caller must then close the connection: only then does Android deliver the message. */
 export async function nppPush(
   connection: Connection,
   context: Pick<ServiceContext, "sleep">,
   ndef: Uint8Array,
   onProgress?: OnBytesSent,
 ): Promise<void> {
-  await connection.send(encodePush(ndef), (sent) => onProgress?.(sent - OVERHEAD));
+  await connection.send(encodePush(ndef), (sent) => onProgress?.(sent - PUSH_HEADER_LENGTH));
   await connection.flush().catch((error: unknown) => {
-    // neard closes as soon as it has read the message, and may not acknowledge first.
+    // neard, the Linux NFC daemon, closes as soon as it has read the message, and may not acknowledge first.
     if (codeOf(error) !== "DISCONNECTED") throw error;
   });
   await context.sleep(PAUSE_BEFORE_DISC_MS);

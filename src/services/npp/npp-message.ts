@@ -1,16 +1,18 @@
+/** The wire format of NPP (NDEF Push Protocol), which Android used before SNEP (NPP 3). */
 import { bytes, EMPTY, hexByte, u32 } from "../../base/bytes.ts";
 import { DecodeError } from "../../base/errors.ts";
 
+/** The service name that a server must have (NPP 3.5). */
 export const NPP_NAME = "com.android.npp";
 
 const VERSION = 0x01;
-/** Action code: process the message as if it had been read from a tag. */
+/** The only action code: the receiver treats the message like one read from a tag (NPP 3.4). */
 const IMMEDIATE = 0x01;
-/** The header and each entry's header alike: one byte, then a 32-bit number. */
-const FIELD_LENGTH = 5;
+/** The push and each of its entries start alike: one byte, then a 32-bit number (NPP 3.2, 3.3). */
+const HEADER_LENGTH = 5;
 
 /** The bytes before the NDEF message in a push of one entry. */
-export const OVERHEAD = 2 * FIELD_LENGTH;
+export const PUSH_HEADER_LENGTH = 2 * HEADER_LENGTH;
 
 export function encodePush(ndef: Uint8Array): Buffer {
   return bytes(VERSION, u32(1), IMMEDIATE, u32(ndef.length), ndef);
@@ -18,12 +20,12 @@ export function encodePush(ndef: Uint8Array): Buffer {
 
 type Part = "header" | "entry" | "message" | "skipped" | "end";
 
-/** Finds the first entry with action code 01 in a push, however it is cut up. Other entries take no memory. */
+/** Finds the first entry with action code 01 (NPP 3.4), however the push is cut up. Other entries take no memory. */
 export class NppParser {
   readonly #maxLength: number;
   #part: Part = "header";
-  #buffer: Buffer = Buffer.alloc(FIELD_LENGTH);
-  #missing = FIELD_LENGTH;
+  #buffer: Buffer = Buffer.alloc(HEADER_LENGTH);
+  #missing = HEADER_LENGTH;
   #entries = 0;
 
   constructor(maxLength: number) {
@@ -35,7 +37,7 @@ export class NppParser {
     return this.#part === "message";
   }
 
-  /** Returns the message, once: when its last byte comes. Throws a DecodeError for a push that is of no use. */
+  /** Returns the message when its last byte comes. An unknown version or an overlong message throws a DecodeError. */
   push(chunk: Buffer): Buffer | undefined {
     let rest = chunk;
     while (this.#part !== "end") {
@@ -44,13 +46,13 @@ export class NppParser {
       rest = rest.subarray(taken.length);
       this.#missing -= taken.length;
       if (this.#missing > 0) break;
-      const message = this.#completed();
+      const message = this.#finishPart();
       if (message) return message;
     }
     return undefined;
   }
 
-  #completed(): Buffer | undefined {
+  #finishPart(): Buffer | undefined {
     const [part, data] = [this.#part, this.#buffer];
     this.#expect("end", 0);
     if (part === "message") return data;
@@ -63,10 +65,11 @@ export class NppParser {
     }
     if (part === "header") {
       const version = data.readUInt8(0);
+      // Any minor version is accepted, but no other major version (NPP 3.5).
       if (version >> 4 !== VERSION >> 4) throw new DecodeError(`NPP version ${hexByte(version)} is unknown`);
       this.#entries = data.readUInt32BE(1);
     }
-    if (this.#entries-- > 0) this.#expect("entry", FIELD_LENGTH);
+    if (this.#entries-- > 0) this.#expect("entry", HEADER_LENGTH);
     return undefined;
   }
 

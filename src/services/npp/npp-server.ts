@@ -1,3 +1,4 @@
+/** The server of NPP (NDEF Push Protocol): delivers the message that an older Android phone pushes (NPP 3.5). */
 import { DecodeError } from "../../base/errors.ts";
 import type { Connection } from "../../llcp/connection.ts";
 import { LlcpError } from "../../llcp/llcp-error.ts";
@@ -19,14 +20,14 @@ export function nppServer(maxLength: number): Service {
       } catch (error) {
         if (!(error instanceof DecodeError)) throw error;
         context.log.warn(`ignored a push: ${error.message}`);
-        // NPP has no error reply. Hanging up at least stops a long push that would be thrown away.
+        // NPP has no error reply (NPP 3.6). Disconnecting at least stops a long push that would be thrown away.
         connection.abort();
       }
     },
   };
 }
 
-/** NPP has no Success either: a client that knows its push went through disconnects. */
+/** NPP has no reply for success. A client shows that its push is complete by disconnecting (NPP 3.5). */
 async function untilDisconnect(connection: Connection): Promise<void> {
   while (await connection.receive());
   const reason = await connection.closed;

@@ -1,3 +1,4 @@
+/** The client of SNEP (Simple NDEF Exchange Protocol): puts a message to the peer, or gets a message from the peer. */
 import { bytes, u32 } from "../../base/bytes.ts";
 import type { Connection } from "../../llcp/connection.ts";
 import type { OnBytesSent } from "../../llcp/sender.ts";
@@ -17,7 +18,7 @@ import {
 
 const RESPONSE_TIMEOUT_MS = 10_000;
 
-/** Puts an NDEF message. Resolves on Success; any other response is a SnepError. Progress counts NDEF bytes. */
+/** Puts an NDEF message (SNEP 4.3). Any response but Success is a SnepError. Progress counts NDEF bytes. */
 export async function snepPut(connection: Connection, ndef: Uint8Array, onProgress?: OnBytesSent): Promise<void> {
   await request(connection, encodeSnepMessage(RequestCode.PUT, ndef), (sent) => onProgress?.(sent - HEADER_LENGTH));
 }
@@ -28,7 +29,7 @@ export interface SnepGetOptions {
   readonly onProgress?: (bytesReceived: number, total: number) => void;
 }
 
-/** Gets the NDEF message that `ndef` designates. */
+/** Gets the NDEF message that `ndef` identifies (SNEP 4.2). */
 export async function snepGet(
   connection: Connection,
   ndef: Uint8Array,
@@ -37,17 +38,19 @@ export async function snepGet(
   const first = await request(connection, encodeSnepMessage(RequestCode.GET, bytes(u32(maxLength), ndef)));
   if (first.length <= maxLength) {
     const options = { timeoutMs: RESPONSE_TIMEOUT_MS, onProgress };
-    return receiveInformation(connection, first, RequestCode.CONTINUE, options).catch(blameResponse);
+    return receiveInformation(connection, first, RequestCode.CONTINUE, options).catch(rethrowAsBadResponse);
   }
+  // Reject may only follow the first fragment of a fragmented response (SNEP 4.4).
   if (first.length > first.information.length) await connection.send(encodeSnepMessage(RequestCode.REJECT));
   throw new SnepError("EXCESS_DATA", `the response has ${first.length} bytes, and we take ${maxLength}`);
 }
 
 async function request(connection: Connection, message: Buffer, onProgress?: OnBytesSent): Promise<FirstFragment> {
-  // Android 4 reads a request in pieces of our MIU, so the first fragment stays within both.
+  // Android 4 reads a request in pieces of our MIU, so the first fragment must fit both sides' MIUs.
   const size = Math.min(connection.sendMiu, connection.receiveMiu);
   await connection.send(message.subarray(0, size), onProgress);
   let response = await nextResponse(connection);
+  // The remaining fragments go only after the server's Continue (SNEP 2.1).
   if (message.length > size) {
     if (response.code === ResponseCode.SUCCESS) throw new SnepError("BAD_RESPONSE", "Success came for half a request");
     if (response.code !== ResponseCode.CONTINUE) throw errorOfResponse(response.code);
@@ -61,10 +64,10 @@ async function request(connection: Connection, message: Buffer, onProgress?: OnB
 }
 
 function nextResponse(connection: Connection): Promise<FirstFragment> {
-  return receiveMore(connection, RESPONSE_TIMEOUT_MS).then(decodeFirstFragment).catch(blameResponse);
+  return receiveMore(connection, RESPONSE_TIMEOUT_MS).then(decodeFirstFragment).catch(rethrowAsBadResponse);
 }
 
-function blameResponse(error: unknown): never {
+function rethrowAsBadResponse(error: unknown): never {
   const malformed = error instanceof SnepError && error.code === "BAD_REQUEST";
   throw malformed ? new SnepError("BAD_RESPONSE", error.message) : error;
 }

@@ -1,14 +1,18 @@
+/** The messages of SNEP (Simple NDEF Exchange Protocol), and the joining of their fragments (SNEP 2.1, 3). */
 import { byCode, bytes, EMPTY, hexByte, u32 } from "../../base/bytes.ts";
 import { LlcpdError } from "../../base/errors.ts";
 import type { Connection } from "../../llcp/connection.ts";
 import { LlcpError } from "../../llcp/llcp-error.ts";
 
+/** The service name and SAP of the default server (SNEP 6). */
 export const SNEP_NAME = "urn:nfc:sn:snep";
 export const SNEP_SAP = 4;
+/** The header is a version byte, a code byte and a 32-bit length (SNEP 3.1, 3.2). */
 export const HEADER_LENGTH = 6;
 export const DEFAULT_MAX_LENGTH = 1024 * 1024;
 const VERSION = 0x10;
 
+/** The codes of requests (SNEP 3.1.2), and below them of responses (SNEP 3.2.2). */
 export const RequestCode = { CONTINUE: 0x00, GET: 0x01, PUT: 0x02, REJECT: 0x7f } as const;
 export const ResponseCode = { CONTINUE: 0x80, SUCCESS: 0x81 } as const;
 export const FailureCode = {
@@ -39,35 +43,36 @@ export function encodeSnepMessage(code: number, information: Uint8Array = EMPTY)
 
 export interface FirstFragment {
   readonly code: number;
-  /** Of the whole information field. */
+  /** The length of the whole information field, which is all that follows the header. */
   readonly length: number;
-  /** As much of it as came with the header. */
+  /** The part of the information field that came with the header. */
   readonly information: Buffer;
 }
 
 export function decodeFirstFragment(data: Buffer): FirstFragment {
-  // A message of another major version counts as complete, whatever its length says.
+  // A message of another major version counts as complete, whatever its length says (SNEP 2.1).
   if (data.length > 0 && data.readUInt8(0) >> 4 !== VERSION >> 4) {
     throw new SnepError("UNSUPPORTED_VERSION", `the peer speaks SNEP ${hexByte(data.readUInt8(0))}`);
   }
+  // The first fragment must hold the whole header (SNEP 2.1).
   if (data.length < HEADER_LENGTH) throw new SnepError("BAD_REQUEST", "the SNEP header is cut short");
   return { code: data.readUInt8(1), length: data.readUInt32BE(2), information: data.subarray(HEADER_LENGTH) };
 }
 
 /**
- * Completes the information field, asking for the remaining fragments with `proceed` if there are any.
- * The caller has checked the length.
+ * Completes the information field. If fragments remain, sends `continueCode` once to ask for them all (SNEP 2.1).
+ * The caller must have checked `first.length` against its limit.
  */
 export async function receiveInformation(
   connection: Connection,
   first: FirstFragment,
-  proceed: number,
+  continueCode: number,
   { timeoutMs, onProgress }: { timeoutMs?: number; onProgress?: (bytes: number, total: number) => void } = {},
 ): Promise<Buffer> {
   const information = Buffer.alloc(first.length);
   let received = 0;
-  // Not awaited: if the peer sent the rest unasked and then left, the message is still whole.
-  if (first.information.length < first.length) void connection.send(encodeSnepMessage(proceed));
+  // The send is not awaited: if the peer sent the rest unasked and then left, the message is still whole.
+  if (first.information.length < first.length) void connection.send(encodeSnepMessage(continueCode));
   for (let part = first.information; ; part = await receiveMore(connection, timeoutMs)) {
     if (received + part.length > first.length) throw new SnepError("BAD_REQUEST", "more came than the length said");
     received += part.copy(information, received);

@@ -1,3 +1,4 @@
+/** Servers for SNEP (Simple NDEF Exchange Protocol): a general one for Put and Get, and the default inbox. */
 import { codeOf, DecodeError, messageOf } from "../../base/errors.ts";
 import type { Connection } from "../../llcp/connection.ts";
 import { splitMessage } from "../../ndef/framing.ts";
@@ -17,8 +18,11 @@ import {
   SnepError,
 } from "./snep-message.ts";
 
+/** A Get starts with Acceptable Length, the size of the longest response that the client takes (SNEP 4.2.1). */
+const ACCEPTABLE_LENGTH_BYTES = 4;
+
 export interface SnepRequest {
-  /** Its framing has been checked. */
+  /** The request's NDEF message, whose framing has been checked. */
   readonly ndef: Buffer;
   readonly connection: Connection;
   readonly context: ServiceContext;
@@ -26,29 +30,30 @@ export interface SnepRequest {
 
 /**
  * A handler answers with a response code by throwing a SnepError. If it throws anything else, the connection is
- * closed with no response, because Android takes every response for success. A missing one means Not Implemented.
+ * closed with no response, because Android takes every response for success. Without a handler, the response
+ * is Not Implemented (SNEP 5.6).
  */
 export interface SnepServerOptions extends ConnectionOptions {
   readonly name: string;
   readonly sap?: number;
   /** The longest request, in bytes. The default is 1 MiB. */
   readonly maxLength?: number;
-  /** Success is sent when this returns, or earlier if it calls `confirm`. */
+  /** Handles Put. Success is sent when the handler returns, or earlier if the handler calls `confirm`. */
   put?(request: SnepRequest & { confirm(): Promise<void> }): void | Promise<void>;
-  /** Returns the NDEF message that was asked for. Undefined means Not Found. */
+  /** Returns the NDEF message that was asked for. Undefined means Not Found (SNEP 5.3). */
   get?(request: SnepRequest): Uint8Array | undefined | Promise<Uint8Array | undefined>;
 }
 
 export function snepServer(options: SnepServerOptions): Service {
   const { name, sap, window, maxLength = DEFAULT_MAX_LENGTH } = options;
-  // Only a fragmented request may be rejected, so no single unit may exceed the limit.
+  // Only a fragmented request may be rejected (SNEP 5.8), so no single unit may exceed the limit.
   const miu = options.miu ?? Math.max(128, Math.min(2005, maxLength + HEADER_LENGTH));
   return {
     name,
     sap,
     miu,
     window,
-    // No idle limit: a phone connects, then waits for its user to touch the screen.
+    // A connection has no idle limit: a phone connects, then waits for its user to touch the screen.
     async onConnection(connection: Connection, context: ServiceContext): Promise<void> {
       for await (const first of connection) {
         try {
@@ -67,7 +72,7 @@ export function snepServer(options: SnepServerOptions): Service {
   };
 }
 
-/** The NFC Forum default server: an inbox that takes Put and nothing else. */
+/** The NFC Forum default server: an inbox that takes Put and nothing else (SNEP 6.1). */
 export function defaultSnepServer(maxLength: number): Service {
   return snepServer({
     name: SNEP_NAME,
@@ -107,8 +112,10 @@ async function serve(
     // The phone may be gone by now, and its message has been taken all the same.
     void confirm();
   } else if (first.code === RequestCode.GET && get) {
-    if (information.length < 4) throw new SnepError("BAD_REQUEST", "Get has no acceptable length");
-    const found = await get(request(information.subarray(4)));
+    if (information.length < ACCEPTABLE_LENGTH_BYTES) {
+      throw new SnepError("BAD_REQUEST", "Get has no acceptable length");
+    }
+    const found = await get(request(information.subarray(ACCEPTABLE_LENGTH_BYTES)));
     if (!found) throw new SnepError("NOT_FOUND", "nothing matches the Get");
     if (found.length > information.readUInt32BE()) throw new SnepError("EXCESS_DATA", "the client takes less");
     await sendResponse(connection, encodeSnepMessage(ResponseCode.SUCCESS, found));
@@ -117,6 +124,7 @@ async function serve(
   } else throw new SnepError("NOT_IMPLEMENTED", `request code ${first.code} is not served here`);
 }
 
+/** After the first fragment of a long response, the client says Continue or Reject (SNEP 4.1, 4.4). */
 async function sendResponse(connection: Connection, response: Buffer): Promise<void> {
   await connection.send(response.subarray(0, connection.sendMiu));
   if (response.length <= connection.sendMiu) return;

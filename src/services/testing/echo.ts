@@ -2,11 +2,11 @@
 import type { Connection } from "../../llcp/connection.ts";
 import type { Datagram, Service, ServiceContext } from "../service.ts";
 
-/** The scenarios ask for more than two seconds. */
+/** The scenarios ask for a delay of more than two seconds before each echo. */
 const DELAY_MS = 2050;
 const HELD_DATAGRAMS = 2;
 const HELD_MESSAGES = 3;
-/** How often a wait for more looks at whether the delay is over. */
+/** How often `collect` checks whether the delay is over. */
 const POLL_MS = 20;
 
 export function echoServices(): Service[] {

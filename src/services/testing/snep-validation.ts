@@ -1,3 +1,4 @@
+/** The NFC Forum's SNEP validation server, for tests: Get returns what was Put earlier on the same connection. */
 import type { Connection } from "../../llcp/connection.ts";
 import { splitMessage } from "../../ndef/framing.ts";
 import type { Service } from "../service.ts";
@@ -12,7 +13,6 @@ function keyOf(ndef: Buffer): string {
   return JSON.stringify([first?.tnf, first?.type.toString("hex"), first?.id.toString("hex")]);
 }
 
-/** The NFC Forum's SNEP validation server: Get returns what was Put earlier on the same connection. */
 export function snepValidationService(): Service {
   const stores = new WeakMap<Connection, Map<string, Buffer>>();
   return snepServer({
