@@ -1,3 +1,4 @@
+/** Checks records given as plain JSON, and encodes them as an NDEF (NFC Data Exchange Format) message. */
 import { z } from "zod";
 import { asBuffer, EMPTY } from "../base/bytes.ts";
 import { MAX_NESTING } from "./decoder.ts";
@@ -7,9 +8,10 @@ import { codecOf, type TypeName, typeNameOf } from "./types/known-types.ts";
 
 const anything = z.unknown().optional();
 const list = z.array(z.unknown()).min(1, "must hold a record").max(MAX_RECORDS);
-/** The content is for the codecs to check. */
+/** The fields of a record. Each type's codec checks the content fields, so this schema lets them through. */
 const fields = z.strictObject({
   recordType: z.string().min(1).optional(),
+  // TNF 6 is only for the later chunks of a record (NDEF 3.2.6), and we never write chunks.
   tnf: z.literal([0, 1, 2, 3, 4, 5, 7]).optional(),
   type: z.string().optional(),
   id: textOfAtMost(255).default(""),

@@ -1,15 +1,16 @@
+/** Selects messages by record ID, record type or media type, like the scan options of Web NFC (Web NFC 10.8). */
 import type { NdefRecord } from "./record.ts";
 
-/** Web NFC's filters. A message passes if each given filter matches one or more of its records. */
+/** A message passes if each given filter matches one or more of its records. */
 export interface RecordFilter {
-  /** An https URL pattern for the record's ID. It matches subdomains and longer paths too. */
+  /** An https URL pattern for the record's ID. Subdomains and longer paths match too (Web NFC 10.11.2). */
   readonly id?: string;
   readonly recordType?: string;
-  /** May hold `*`, as in `application/*json`. */
+  /** A media type pattern, which may hold `*`, as in `application/*json` (Web NFC 10.11.1). */
   readonly mediaType?: string;
 }
 
-/** The scheme may be left out. Undefined means that it is not a valid pattern. */
+/** Returns undefined for an invalid pattern. A pattern may leave out `https://`. */
 export function parseIdPattern(pattern: string): URL | undefined {
   const url = URL.parse(pattern.includes("://") ? pattern : `https://${pattern}`);
   return url?.protocol === "https:" ? url : undefined;
@@ -30,18 +31,18 @@ function matchesId(id: string, pattern: URL): boolean {
   return pattern.pathname === "/*" || url.pathname.startsWith(pattern.pathname);
 }
 
-/** External types are compared without case, all others with. */
+/** External types are compared without case, well-known types with case (RTD 3.3). */
 function sameRecordType(a: string, b: string): boolean {
   return a === b || (a.includes(":") && a.toLowerCase() === b.toLowerCase());
 }
 
-/** Without case, since a beamed contact is `text/x-vCard`. Parameters count only if the pattern has some. */
+/** Case is ignored, since a beamed contact is `text/x-vCard`. Parameters count only if the pattern has some. */
 function matchesMediaType(mediaType: string, pattern: string): boolean {
   const subject = pattern.includes(";") ? mediaType : mediaType.replace(/;.*/s, "");
   return matchesGlob(subject.toLowerCase().replaceAll(" ", ""), pattern.toLowerCase().replaceAll(" ", ""));
 }
 
-/** Not a regular expression, which a pattern with many stars would make very slow. */
+/** The match avoids regular expressions, which a pattern with many stars would make very slow. */
 function matchesGlob(text: string, glob: string): boolean {
   const [first = "", ...middle] = glob.split("*");
   const last = middle.pop();

@@ -1,3 +1,4 @@
+/** The public API for NDEF (NFC Data Exchange Format) messages: decoding, encoding and filtering. */
 export { DecodeError } from "../base/errors.ts";
 export { decodeMessage } from "./decoder.ts";
 export { encodeMessage } from "./encoder.ts";

@@ -1,3 +1,4 @@
+/** An NDEF (NFC Data Exchange Format) record as plain JSON, and the helpers that every record type's codec uses. */
 import { z } from "zod";
 import { LlcpdError } from "../base/errors.ts";
 import { pathText, validate } from "../base/validate.ts";
@@ -19,12 +20,13 @@ export interface RecordContent {
 
 /** A record as subscribers get it. It is plain JSON. */
 export interface NdefRecord extends RecordContent {
-  /** Web NFC's: "empty", "text", "url", "smart-poster", "mime", "absolute-url", "unknown", or a type name. */
+  /** "empty", "text", "url", "smart-poster", "mime", "absolute-url", "unknown", or a type name (Web NFC 9.3). */
   readonly recordType: string;
+  /** The type name format, which says what kind of name `type` is (NDEF 3.2.6). */
   readonly tnf: number;
   readonly type: string;
   readonly id: string;
-  /** In base64. */
+  /** The raw payload, in base64. */
   readonly payload: string;
   /** Why the payload could not be decoded. */
   readonly error?: string;

@@ -4,7 +4,7 @@ import type { ByteReader } from "../../base/bytes.ts";
 
 export interface Attribute<T> {
   readonly code: number;
-  /** If it has a fixed one. */
+  /** The length of the data in bytes, if the length is fixed. */
   readonly length?: number;
   read(data: Buffer): T;
   write(value: T): Buffer;
@@ -12,7 +12,7 @@ export interface Attribute<T> {
 
 export type AttributeTable<Value> = { readonly [Key in keyof Value]?: Attribute<NonNullable<Value[Key]>> };
 
-export interface Item {
+export interface RawAttribute {
   readonly code: number;
   readonly data: Buffer;
 }
@@ -20,7 +20,7 @@ export interface Item {
 /** Attributes that the table does not know stay in the raw payload only. */
 export function readAttributes<Value>(
   reader: ByteReader,
-  items: readonly (Item & { readonly offset: number })[],
+  items: readonly (RawAttribute & { readonly offset: number })[],
   table: AttributeTable<Value>,
 ): Partial<Value> {
   const value: Partial<Value> = {};
@@ -36,8 +36,8 @@ export function readAttributes<Value>(
   return value;
 }
 
-export function writeAttributes<Value>(value: Value, table: AttributeTable<Value>): Item[] {
-  const items: Item[] = [];
+export function writeAttributes<Value>(value: Value, table: AttributeTable<Value>): RawAttribute[] {
+  const items: RawAttribute[] = [];
   for (const key in table) {
     const [attribute, field] = [table[key], value[key]];
     if (attribute && field !== undefined && field !== null) {

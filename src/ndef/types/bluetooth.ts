@@ -1,4 +1,4 @@
-/** Out-of-band pairing data. Bluetooth puts the low byte first, in addresses and keys too. */
+/** The records that carry Bluetooth pairing data. Bluetooth puts the low byte first, in addresses and keys too. */
 import { z } from "zod";
 import { ByteReader, bytes, chunks, u16 } from "../../base/bytes.ts";
 import { type RecordCodec, textOfAtMost, unsigned, valueCodec } from "../record.ts";
@@ -7,8 +7,8 @@ import {
   type AttributeTable,
   addressBytes,
   addressText,
-  type Item,
   macAddress,
+  type RawAttribute,
   readAttributes,
   textAttribute,
   writeAttributes,
@@ -19,9 +19,9 @@ export const BLUETOOTH_LE_TYPE = "application/vnd.bluetooth.le.oob";
 
 const ROLES = ["peripheral", "central", "peripheral-preferred", "central-preferred"] as const;
 const LE_ADDRESS = 0x1b;
-/** Short UUIDs stand for this one with its first digits replaced. */
+/** A short UUID stands for the Bluetooth base UUID with its first digits replaced. */
 const BASE_UUID = "0000000000001000800000805f9b34fb";
-/** Codes of the complete UUID lists by the size of their UUIDs. The code before each is the incomplete list's. */
+/** The attribute code of a complete UUID list, by the size of its UUIDs. An incomplete list's code is one less. */
 const UUID_LISTS: ReadonlyMap<number, number> = new Map([
   [2, 0x03],
   [4, 0x05],
@@ -70,6 +70,7 @@ function keyAttribute(code: number): Attribute<string> {
 }
 
 const NAMES = { name: textAttribute(0x09), shortName: textAttribute(0x08) };
+/** The attributes of classic Bluetooth (BR/EDR: basic rate, enhanced data rate). */
 const BR_EDR: AttributeTable<Bluetooth> = {
   ...NAMES,
   deviceClass: numberAttribute(0x0d, 3),
@@ -78,6 +79,7 @@ const BR_EDR: AttributeTable<Bluetooth> = {
   hash256: keyAttribute(0x1d),
   randomizer256: keyAttribute(0x1e),
 };
+/** The attributes of Bluetooth Low Energy. */
 const LE: AttributeTable<BluetoothLe> = {
   role: {
     code: 0x1c,
@@ -93,7 +95,7 @@ const LE: AttributeTable<BluetoothLe> = {
   random: keyAttribute(0x23),
 };
 
-function readItems(reader: ByteReader): (Item & { offset: number })[] {
+function readRawAttributes(reader: ByteReader): (RawAttribute & { offset: number })[] {
   const items = [];
   while (reader.remaining > 0) {
     const { offset } = reader;
@@ -105,11 +107,11 @@ function readItems(reader: ByteReader): (Item & { offset: number })[] {
   return items;
 }
 
-function writeItems(items: readonly Item[]): Buffer {
+function writeRawAttributes(items: readonly RawAttribute[]): Buffer {
   return Buffer.concat(items.map(({ code, data }) => bytes(data.length + 1, code, data)));
 }
 
-function readUuids(items: readonly Item[]): string[] {
+function readUuids(items: readonly RawAttribute[]): string[] {
   return [...UUID_LISTS].flatMap(([size, complete]) =>
     items
       .filter(({ code }) => code === complete || code === complete - 1)
@@ -119,7 +121,7 @@ function readUuids(items: readonly Item[]): string[] {
   );
 }
 
-function writeUuids(uuids: readonly string[]): Item[] {
+function writeUuids(uuids: readonly string[]): RawAttribute[] {
   const shortest = uuids.map((uuid) => {
     const digits = uuid.replaceAll("-", "").toLowerCase();
     const short = digits.endsWith(BASE_UUID.slice(8)) ? digits.slice(0, 8).replace(/^0000/, "") : digits;
@@ -134,15 +136,15 @@ export const bluetoothCodec: RecordCodec = valueCodec<Bluetooth>(
   bluetooth,
   (payload) => {
     const reader = new ByteReader(payload, "Bluetooth record");
-    // The length repeats the record's own, and early Android writes it the wrong way round.
+    // The length field is skipped: it repeats the payload's length, and early Android swaps its two bytes.
     reader.take(2, "length");
     const address = addressText(reversed(reader.take(6, "address")));
-    const items = readItems(reader);
+    const items = readRawAttributes(reader);
     const serviceClasses = readUuids(items);
     return { address, ...readAttributes(reader, items, BR_EDR), ...(serviceClasses.length > 0 && { serviceClasses }) };
   },
   (value) => {
-    const items = writeItems([...writeAttributes(value, BR_EDR), ...writeUuids(value.serviceClasses ?? [])]);
+    const items = writeRawAttributes([...writeAttributes(value, BR_EDR), ...writeUuids(value.serviceClasses ?? [])]);
     return bytes(u16(8 + items.length).reverse(), addressBytes(value.address).reverse(), items);
   },
 );
@@ -151,7 +153,7 @@ export const bluetoothLeCodec: RecordCodec = valueCodec<BluetoothLe>(
   bluetoothLe,
   (payload) => {
     const reader = new ByteReader(payload, "Bluetooth LE record");
-    const items = readItems(reader);
+    const items = readRawAttributes(reader);
     const value = readAttributes(reader, items, LE);
     const item = items.find(({ code }) => code === LE_ADDRESS);
     if (!item) return value;
@@ -165,6 +167,6 @@ export const bluetoothLeCodec: RecordCodec = valueCodec<BluetoothLe>(
       const data = bytes(addressBytes(value.address).reverse(), value.addressType === "random" ? 1 : 0);
       items.unshift({ code: LE_ADDRESS, data });
     }
-    return writeItems(items);
+    return writeRawAttributes(items);
   },
 );

@@ -1,9 +1,10 @@
+/** The records of Connection Handover, by which two devices agree to move to a carrier such as Bluetooth or Wi-Fi. */
 import { z } from "zod";
 import { ByteReader, bytes, EMPTY, u16, u32 } from "../../base/bytes.ts";
 import { checked, type RecordCodec, type RecordInit, textOfAtMost, unsigned, valueCodec } from "../record.ts";
 
 const POWER_STATES = ["inactive", "active", "activating", "unknown"] as const;
-/** The error reason whose data is a 32-bit size limit. For the others it is one byte: milliseconds to wait. */
+/** The error reason whose data is a 32-bit size limit. Other reasons have one byte of data: milliseconds to wait. */
 const TOO_LARGE = 2;
 
 const alternativeCarrier = z.strictObject({
@@ -26,16 +27,16 @@ const handover = z.strictObject({
 });
 const handoverCarrier = z.strictObject({ tnf: unsigned(3), type: textOfAtMost(255), data: z.base64().default("") });
 
-/** The value of an Hr, Hs, Hm or Hi record. */
+/** The value of a handover request (Hr), select (Hs), mediation (Hm) or initiate (Hi) record. */
 export type Handover = z.infer<typeof handover>;
-/** The value of an Hc record. */
+/** The value of a handover carrier (Hc) record. */
 export type HandoverCarrier = z.infer<typeof handoverCarrier>;
 
 function counted(text: string): Buffer {
   return bytes(Buffer.byteLength(text), Buffer.from(text));
 }
 
-/** The local types of the handover records. */
+/** The types found only inside a handover record: collision resolution, alternative carrier and error. */
 export const handoverParts: Readonly<Record<string, RecordCodec>> = {
   cr: valueCodec(unsigned(16), (payload) => new ByteReader(payload, "collision resolution").u16("number"), u16),
   ac: valueCodec(

@@ -15,7 +15,7 @@ export interface TypeName {
   readonly type: string;
 }
 
-/** Web NFC's own words. Where `type` is missing, the record's content supplies it. */
+/** The record types that Web NFC names (Web NFC 9.3). Where `type` is missing, the record's content supplies it. */
 const STANDARD: ReadonlyMap<string, { tnf: number; type?: string }> = new Map([
   ["empty", { tnf: Tnf.empty, type: "" }],
   ["text", { tnf: Tnf.wellKnown, type: "T" }],
@@ -26,7 +26,7 @@ const STANDARD: ReadonlyMap<string, { tnf: number; type?: string }> = new Map([
   ["unknown", { tnf: Tnf.unknown, type: "" }],
 ]);
 
-/** What a record type says about the raw fields. Any other name is external if it has a colon, or else well-known. */
+/** The TNF and type for a record type. A name not in `STANDARD` is external if it has a colon, or else well-known. */
 export function typeNameOf(recordType: string): { tnf: number; type?: string } {
   return STANDARD.get(recordType) ?? { tnf: recordType.includes(":") ? Tnf.external : Tnf.wellKnown, type: recordType };
 }
@@ -65,7 +65,10 @@ const MEDIA = new Map([
   [WIFI_TYPE, wifiCodec],
 ]);
 
-/** A local type means something only within its `parent`. Media and external types are compared without case. */
+/**
+ * A local type means something only within its `parent` (RTD 2.3). Media types and external types are compared
+ * without case (for external types, RTD 3.3). RTD is the NFC Forum's Record Type Definition.
+ */
 export function codecOf({ tnf, type }: TypeName, parent: string): RecordCodec | undefined {
   if (tnf === Tnf.wellKnown) return WELL_KNOWN.get(type) ?? LOCAL.get(`${parent}:${type}`);
   if (tnf === Tnf.media) return MEDIA.get(type.toLowerCase());

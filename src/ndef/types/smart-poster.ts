@@ -1,17 +1,18 @@
+/** The Smart Poster record: a URL with titles, icons and a suggested action, as a nested message (Smart Poster 3.3). */
 import { z } from "zod";
 import { ByteReader, bytes, u32 } from "../../base/bytes.ts";
 import { DecodeError } from "../../base/errors.ts";
 import { checked, type RecordCodec, type RecordInit, unsigned, valueCodec } from "../record.ts";
 import { readText } from "./text.ts";
 
-/** The index of an action is its code. */
+/** The index of an action is its code (Smart Poster 3.3.3). */
 const POSTER_ACTIONS = ["do", "save", "edit"] as const;
 
 const action = z.enum(POSTER_ACTIONS);
 const smartPoster = z.strictObject({
   titles: z.array(z.strictObject({ text: z.string(), lang: z.string().optional() })).optional(),
   action: action.optional(),
-  /** Of what the URL leads to. */
+  /** The size in bytes of what the URL leads to (Smart Poster 3.3.5). */
   size: unsigned(32).optional(),
   mediaType: z.string().optional(),
   icons: z.array(z.strictObject({ mediaType: z.string(), payload: z.base64() })).optional(),
@@ -25,7 +26,7 @@ function readAction(payload: Buffer): z.infer<typeof action> {
   return name;
 }
 
-/** The local types of a smart poster. */
+/** The types found only inside a smart poster: action, size and media type (Smart Poster 3.3.3, 3.3.5, 3.3.6). */
 export const smartPosterParts: Readonly<Record<string, RecordCodec>> = {
   act: valueCodec(action, readAction, (name) => bytes(POSTER_ACTIONS.indexOf(name))),
   s: valueCodec(unsigned(32), (payload) => new ByteReader(payload, "size record").u32("size"), u32),
@@ -40,6 +41,7 @@ const PART_KEYS = { act: "action", s: "size", t: "mediaType" } as const;
 export const smartPosterCodec: RecordCodec = {
   decode(payload, nested) {
     const records = nested(payload);
+    // The URI record is the only part that a poster must have (Smart Poster 3.3.1).
     const url = records.find((record) => record.recordType === "url")?.url;
     if (url === undefined) throw new DecodeError("Smart Poster: the message at offset 0 has no readable URI record");
     const value: Record<string, unknown> = {};

@@ -1,9 +1,11 @@
+/** The Text record of the Text RTD (Record Type Definition): a status byte, a language code, then the text. */
 import { z } from "zod";
 import { ByteReader, bytes } from "../../base/bytes.ts";
 import { checked, type RecordCodec, type RecordContent, TEXT_ENCODINGS } from "../record.ts";
 
-/** In the status byte. The low six bits are the length of the language code. */
+/** The status byte holds the encoding and the length of the language code (Text RTD 3.2.1). */
 const UTF_16 = 0x80;
+const LANG_LENGTH_MASK = 0x3f;
 const BOM = "\ufeff";
 
 const content = z.object({
@@ -15,7 +17,7 @@ const content = z.object({
   encoding: z.enum(TEXT_ENCODINGS).default("utf-8"),
 });
 
-/** Decodes strictly: text that is not what it claims to be stays raw. */
+/** Reads the rest as text. Bytes that are invalid in the encoding throw a DecodeError, so the record stays raw. */
 export function readText(reader: ByteReader, field: string, encoding: RecordContent["encoding"] = "utf-8"): string {
   const { offset } = reader;
   const data = reader.rest();
@@ -29,8 +31,8 @@ export function readText(reader: ByteReader, field: string, encoding: RecordCont
 }
 
 /**
- * With no mark the specification says big-endian, but some writers use little-endian. Latin, Greek, Cyrillic, Hebrew
- * and Arabic all have high bytes below 7, which shows the order. Where that does not settle it, the specification does.
+ * Text without a byte order mark is big-endian (Text RTD 3.4), but some writers use little-endian. Latin, Greek,
+ * Cyrillic, Hebrew and Arabic all have high bytes below 7, which shows the order. Unclear text counts as big-endian.
  */
 function byteOrder(text: Buffer): "utf-16be" | "utf-16le" {
   if (text[0] === 0xff && text[1] === 0xfe) return "utf-16le";
@@ -49,7 +51,7 @@ export const textCodec: RecordCodec = {
   decode(payload: Buffer): RecordContent {
     const reader = new ByteReader(payload, "Text record");
     const status = reader.u8("status");
-    const lang = reader.take(status & 0x3f, "language code").toString("latin1");
+    const lang = reader.take(status & LANG_LENGTH_MASK, "language code").toString("latin1");
     const encoding = status & UTF_16 ? byteOrder(payload.subarray(reader.offset)) : "utf-8";
     return { text: readText(reader, "text", encoding), lang, encoding };
   },

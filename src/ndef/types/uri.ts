@@ -1,9 +1,10 @@
+/** The URI record of the URI RTD (Record Type Definition): a code for a common prefix, then the rest of the URI. */
 import { z } from "zod";
 import { ByteReader, bytes } from "../../base/bytes.ts";
 import { checked, type RecordCodec, type RecordContent, type RecordInit } from "../record.ts";
 import { readText } from "./text.ts";
 
-/** The index of a prefix is its identifier code. */
+/** The index of a prefix is its identifier code (URI RTD 3.2.2). */
 const PREFIXES = [
   "",
   ...`http://www. https://www. http:// https:// tel: mailto: ftp://anonymous:anonymous@ ftp://ftp. ftps:// sftp://
@@ -15,7 +16,7 @@ const LONGEST_FIRST = PREFIXES.toSorted((a, b) => b.length - a.length);
 export const uriCodec: RecordCodec = {
   decode(payload: Buffer): RecordContent {
     const reader = new ByteReader(payload, "URI record");
-    // A reserved code counts as no prefix.
+    // A reserved code counts as no prefix (URI RTD 3.2.2).
     const prefix = PREFIXES[reader.u8("identifier code")] ?? "";
     return { url: prefix + readText(reader, "URI") };
   },

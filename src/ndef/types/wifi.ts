@@ -1,4 +1,4 @@
-/** Wi-Fi Simple Configuration credentials. */
+/** The Wi-Fi Simple Configuration record, which carries a network's name and key. */
 import { z } from "zod";
 import { ByteReader, bytes, u16 } from "../../base/bytes.ts";
 import { type RecordCodec, textOfAtMost, valueCodec } from "../record.ts";
@@ -7,8 +7,8 @@ import {
   type AttributeTable,
   addressBytes,
   addressText,
-  type Item,
   macAddress,
+  type RawAttribute,
   readAttributes,
   textAttribute,
   writeAttributes,
@@ -17,8 +17,8 @@ import {
 export const WIFI_TYPE = "application/vnd.wfa.wsc";
 
 const CREDENTIAL = 0x100e;
-const NETWORK_INDEX: Item = { code: 0x1026, data: bytes(1) };
-/** The index of a name is its bit. */
+const NETWORK_INDEX: RawAttribute = { code: 0x1026, data: bytes(1) };
+/** In both lists, a name's index is its bit number in the attribute's flags. */
 const AUTHENTICATIONS = [
   "open",
   "wpa-personal",
@@ -57,7 +57,7 @@ const ATTRIBUTES: AttributeTable<Credential> = {
   mac: { code: 0x1020, length: 6, read: addressText, write: addressBytes },
 };
 
-function readItems(reader: ByteReader): (Item & { offset: number })[] {
+function readRawAttributes(reader: ByteReader): (RawAttribute & { offset: number })[] {
   const items = [];
   while (reader.remaining > 0) {
     const { offset } = reader;
@@ -67,23 +67,23 @@ function readItems(reader: ByteReader): (Item & { offset: number })[] {
   return items;
 }
 
-function writeItems(items: readonly Item[]): Buffer {
+function writeRawAttributes(items: readonly RawAttribute[]): Buffer {
   return Buffer.concat(items.map(({ code, data }) => bytes(u16(code), u16(data.length), data)));
 }
 
-function readCredential({ data }: Item): Credential {
+function readCredential({ data }: RawAttribute): Credential {
   const reader = new ByteReader(data, "Wi-Fi credential");
-  const { ssid, ...rest } = readAttributes(reader, readItems(reader), ATTRIBUTES);
+  const { ssid, ...rest } = readAttributes(reader, readRawAttributes(reader), ATTRIBUTES);
   if (ssid === undefined) throw reader.error("SSID", "is missing");
   return { ssid, ...rest };
 }
 
 /** A credential must have every attribute, so those left out get the usual values. */
-function writeCredential(given: Credential): Item {
+function writeCredential(given: Credential): RawAttribute {
   const { ssid, key = "", mac = "FF:FF:FF:FF:FF:FF" } = given;
   const { authentication = [key ? "wpa2-personal" : "open"], encryption = [key ? "aes" : "none"] } = given;
   const items = writeAttributes<Credential>({ ssid, authentication, encryption, key, mac }, ATTRIBUTES);
-  return { code: CREDENTIAL, data: writeItems([NETWORK_INDEX, ...items]) };
+  return { code: CREDENTIAL, data: writeRawAttributes([NETWORK_INDEX, ...items]) };
 }
 
 export const wifiCodec: RecordCodec = valueCodec(
@@ -92,8 +92,8 @@ export const wifiCodec: RecordCodec = valueCodec(
     const reader = new ByteReader(payload, "Wi-Fi record");
     // In a password handover, the total length comes first.
     if (payload.length >= 2 && payload.readUInt16BE() === payload.length - 2) reader.take(2, "length");
-    const items = readItems(reader).filter(({ code }) => code === CREDENTIAL);
+    const items = readRawAttributes(reader).filter(({ code }) => code === CREDENTIAL);
     return { credentials: items.map(readCredential) };
   },
-  ({ credentials }) => writeItems(credentials.map(writeCredential)),
+  ({ credentials }) => writeRawAttributes(credentials.map(writeCredential)),
 );
