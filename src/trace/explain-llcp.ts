@@ -1,3 +1,4 @@
+/** Explains the LLCP (Logical Link Control Protocol) traffic of a trace in words, and the SNEP messages within it. */
 import { byCode, hexByte } from "../base/bytes.ts";
 import { codeOf, DecodeError, messageOf, tryDecode } from "../base/errors.ts";
 import { count } from "../base/strings.ts";
@@ -11,7 +12,7 @@ import {
   SNEP_SAP,
 } from "../services/snep/snep-message.ts";
 
-export type Explained = [layer: string, text: string];
+export type Explanation = [layer: string, text: string];
 
 const SNEP_CODES = new Map<number, string>([...byCode(RequestCode), ...byCode(ResponseCode), ...byCode(FailureCode)]);
 
@@ -25,7 +26,7 @@ export function fieldsOf(pdu: object): string {
     .join("");
 }
 
-export function explainGeneralBytes(generalBytes: Buffer): Explained {
+export function explainGeneralBytes(generalBytes: Buffer): Explanation {
   const parameters = tryDecode(() => decodeGeneralBytes(generalBytes));
   if (parameters instanceof DecodeError) return ["LLCP", parameters.message];
   const { version, miu, ltoMs, wks } = parameters;
@@ -35,14 +36,14 @@ export function explainGeneralBytes(generalBytes: Buffer): Explained {
   ];
 }
 
-/** Follows the connections of one link, to know which carry SNEP and where its messages begin. */
+/** Follows the connections of one link, to know which carry SNEP and where each SNEP message begins. */
 export class LlcpExplainer {
   /** The clients that connected to a SNEP server by name, by direction and SAP. */
   readonly #snepClients = new Set<string>();
   /** How much of a fragmented SNEP message is still to come, by direction and SAPs. */
   readonly #missing = new Map<string, number>();
 
-  explain(data: Buffer, arrow: string): Explained[] {
+  explain(data: Buffer, arrow: string): Explanation[] {
     const pdu = tryDecode(() => decodePdu(data));
     if (pdu instanceof DecodeError) return [["LLCP", pdu.message]];
     if (pdu.type === "SYMM") return [["LLCP", "SYMM"]];
@@ -53,7 +54,7 @@ export class LlcpExplainer {
     return [["LLCP", `${type} ${ssap} to ${dsap}${fieldsOf(fields)}`], ...this.#snep(pdu, arrow)];
   }
 
-  #snep(pdu: Pdu, arrow: string): Explained[] {
+  #snep(pdu: Pdu, arrow: string): Explanation[] {
     const [from, to] = [`${arrow}${pdu.ssap}`, `${arrow === ">" ? "<" : ">"}${pdu.dsap}`];
     if (pdu.type === "CONNECT") this.#snepClients[pdu.name?.includes("snep") ? "add" : "delete"](from);
     if (pdu.type === "CC" || pdu.type === "CONNECT") {

@@ -1,16 +1,18 @@
+/** Explains a trace in words, layer by layer: chip commands, NFC-DEP (Data Exchange Protocol), LLCP and SNEP. */
 import { bytes, EMPTY, hexByte } from "../base/bytes.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { fromTransportFrame } from "../base/radio.ts";
-import { decodeRequest, decodeResponse, type Request, type Response } from "../dep/dep-pdu.ts";
+import { CMD0, CMD1, decodeRequest, decodeResponse, type Request, type Response } from "../dep/dep-pdu.ts";
 import { ChipStatus, Command, commandName } from "../pn532/codes.ts";
-import { type Explained, explainGeneralBytes, fieldsOf, LlcpExplainer } from "./explain-llcp.ts";
+import { type Explanation, explainGeneralBytes, fieldsOf, LlcpExplainer } from "./explain-llcp.ts";
 import { isContact, isSearch, type Step, stepsOf } from "./steps.ts";
 import type { TraceEntry } from "./trace-file.ts";
 
 const SHOWN_BYTES = 24;
 const MAX_CHAIN_BYTES = 4096;
-const CARRY_OUT: ReadonlySet<number> = new Set([Command.InCommunicateThru, Command.TgResponseToInitiator]);
-const CARRY_IN: ReadonlySet<number> = new Set([Command.InCommunicateThru, Command.TgGetInitiatorCommand]);
+/** The chip commands that send a radio frame, and those whose reply holds a received frame. */
+const SENDS_FRAME: ReadonlySet<number> = new Set([Command.InCommunicateThru, Command.TgResponseToInitiator]);
+const RECEIVES_FRAME: ReadonlySet<number> = new Set([Command.InCommunicateThru, Command.TgGetInitiatorCommand]);
 
 export interface ExplainedLine {
   readonly time: number;
@@ -31,11 +33,11 @@ class DepExplainer {
   readonly #llcp = new LlcpExplainer();
   readonly #chains = new Map<string, { pni: number; data: Buffer }>();
 
-  explain(payload: () => Buffer, arrow: string): Explained[] {
+  explain(payload: () => Buffer, arrow: string): Explanation[] {
     let pdu: Request | Response;
     try {
       const data = payload();
-      pdu = data[0] === 0xd4 ? decodeRequest(data) : decodeResponse(data);
+      pdu = data[0] === CMD0.request ? decodeRequest(data) : decodeResponse(data);
     } catch (error) {
       // Tags and card readers use the same commands for frames that are not NFC-DEP.
       if (error instanceof LlcpdError) return [];
@@ -44,7 +46,7 @@ class DepExplainer {
     const { type, did: _did, ...fields } = pdu;
     if (pdu.type === "ATR") return [["DEP", `ATR${fieldsOf(fields)}`], explainGeneralBytes(pdu.generalBytes)];
     if (pdu.type !== "DEP") return [["DEP", `${type}${fieldsOf(fields)}`]];
-    const line: Explained = ["DEP", `${pdu.kind}${fieldsOf({ pni: pdu.pni, data: pdu.data })}`];
+    const line: Explanation = ["DEP", `${pdu.kind}${fieldsOf({ pni: pdu.pni, data: pdu.data })}`];
     if (pdu.kind !== "information" && pdu.kind !== "more" && pdu.kind !== "ack") return [line];
     const chain = this.#chains.get(arrow);
     if (chain?.pni === pdu.pni) return [["DEP", `${line[1]}, a repeat`]];
@@ -56,31 +58,32 @@ class DepExplainer {
 
 function* explainStep({ time, reader, command, reply, remarks }: Step, dep: DepExplainer): Generator<ExplainedLine> {
   const code = command.readUInt8();
-  const lines = (at: number, arrow: string, explained: Explained[]): ExplainedLine[] =>
+  const lines = (at: number, arrow: string, explained: Explanation[]): ExplainedLine[] =>
     explained.map(([layer, text]) => ({ time: at, reader, arrow, layer, text }));
-  const sent = CARRY_OUT.has(code) ? dep.explain(() => fromTransportFrame(command.subarray(1)), ">") : [];
+  const sent = SENDS_FRAME.has(code) ? dep.explain(() => fromTransportFrame(command.subarray(1)), ">") : [];
   yield* lines(time, ">", [["chip", `${commandName(code)} ${brief(command.subarray(1))}`.trim()], ...sent]);
   const trouble = [...remarks].filter((remark) => remark !== "acknowledged");
   if (!remarks.has("acknowledged")) yield* lines(time, "<", [["chip", "no ACK"]]);
   if (trouble.length > 0) yield* lines(time, "<", [["chip", trouble.join(", ")]]);
   if (!reply) return;
   const [status = 0] = reply.data;
-  const hasStatus = CARRY_IN.has(code) || CARRY_OUT.has(code) || code === Command.InJumpForPSL;
+  const hasStatus = RECEIVES_FRAME.has(code) || SENDS_FRAME.has(code) || code === Command.InJumpForPSL;
   const statusName = Object.entries(ChipStatus).find(([, value]) => value === status)?.[0];
   const text =
     hasStatus && status !== ChipStatus.ok
       ? `status ${hexByte(status)} ${statusName ?? ""}`
       : `reply ${brief(reply.data)}`;
-  let heard: Explained[] = [];
+  let heard: Explanation[] = [];
   if (code === Command.InJumpForPSL && status === ChipStatus.ok) {
-    heard = dep.explain(() => bytes(0xd5, 0x01, reply.data.subarray(2)), "<");
-  } else if (CARRY_IN.has(code) || code === Command.TgInitAsTarget) {
+    // The chip reports ATR_RES without its two command bytes, so put them back.
+    heard = dep.explain(() => bytes(CMD0.response, CMD1.ATR + 1, reply.data.subarray(2)), "<");
+  } else if (RECEIVES_FRAME.has(code) || code === Command.TgInitAsTarget) {
     heard = dep.explain(() => fromTransportFrame(reply.data.subarray(1)), "<");
   }
   yield* lines(reply.time, "<", [["chip", text.trim()], ...heard]);
 }
 
-/** Explains a trace layer by layer. Set-up and empty searches are left out, unless they went wrong or `all` is set. */
+/** Set-up and empty searches are left out, unless they went wrong or `all` is set. */
 export function explainTrace(entries: readonly TraceEntry[], all: boolean): ExplainedLine[] {
   const links = new Map<number, DepExplainer>();
   const lines = stepsOf(entries).flatMap((step) => {

@@ -1,3 +1,4 @@
+/** Records the traffic of the readers' serial lines in a trace file. */
 import { type FileHandle, open, rename } from "node:fs/promises";
 import type { Clock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
@@ -8,24 +9,23 @@ import { formatEntry, TRACE_HEADER, type TraceEntry } from "./trace-file.ts";
 
 /** An idle reader writes about 10 MB an hour. At this size the file becomes FILE.1 and a new one begins. */
 const MAX_FILE_BYTES = 32 * 1024 * 1024;
-/** With this much waiting for a slow disk, entries are dropped: the link comes first. */
+/** Entries are dropped while this much waits for a slow disk, so that tracing never holds up the link. */
 const MAX_BACKLOG_BYTES = 4 * 1024 * 1024;
 
-/** The trace of an earlier run is kept, since a restart often follows the fault that it shows. */
-async function begin(path: string): Promise<FileHandle> {
-  // It holds every payload, so it is for its owner alone.
+/** Opens a new trace. An earlier trace is kept as FILE.1, since a restart often follows the fault that it shows. */
+async function openFresh(path: string): Promise<FileHandle> {
+  // A trace holds every payload, so only its owner may read the file.
   const old = await open(path, "a", 0o600);
   const stats = await old.stat();
   if (stats.isFile() && stats.size > 0) {
     await old.close();
     await rename(path, `${path}.1`);
-    return begin(path);
+    return openFresh(path);
   }
   await old.write(`${TRACE_HEADER}# began ${new Date().toISOString()}\n`);
   return old;
 }
 
-/** Writes the traffic of serial lines to a file. */
 export class Recorder {
   readonly #path: string;
   readonly #clock: Clock;
@@ -46,13 +46,13 @@ export class Recorder {
   }
 
   static async open(path: string, clock: Clock, log: Log): Promise<Recorder> {
-    const file = await begin(path).catch((error: unknown) => {
+    const file = await openFresh(path).catch((error: unknown) => {
       throw new LlcpdError("BAD_TRACE", `cannot write the trace: ${messageOf(error)}`);
     });
     return new Recorder(path, file, clock, log);
   }
 
-  /** The same line, with all that passes recorded. */
+  /** Wraps `line` so that all its traffic is recorded. */
   record(name: string, line: Line): Line {
     if (!this.#readers.includes(name)) this.#readers.push(name);
     const reader = this.#readers.indexOf(name) + 1;
@@ -110,7 +110,7 @@ export class Recorder {
         this.#size += text.length;
         if (this.#size < MAX_FILE_BYTES) continue;
         await this.#file.close();
-        [this.#file, this.#size] = [await begin(this.#path), 0];
+        [this.#file, this.#size] = [await openFresh(this.#path), 0];
       }
     } catch (error) {
       this.#log.error(`the trace has stopped: ${messageOf(error)}`);

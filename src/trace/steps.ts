@@ -1,16 +1,16 @@
+/** Groups a trace into steps. A step is one command to the chip, and all that came back before the next command. */
 import { ChipStatus, Command } from "../pn532/codes.ts";
 import { FrameDecoder, TFI } from "../pn532/frame.ts";
 import type { TraceEntry } from "./trace-file.ts";
 
-/** One command to the chip, and all that came back before the next. */
 export interface Step {
   readonly time: number;
   readonly reader: number;
-  /** From its code on. */
+  /** The command code, then its parameters. */
   readonly command: Buffer;
-  /** As they arrived, noise and all. */
+  /** The bytes from the chip as they arrived, noise included. */
   readonly chunks: { readonly time: number; readonly data: Buffer }[];
-  /** Without TFI and reply code. */
+  /** The chip's reply, without its TFI (frame identifier) and reply code. */
   reply?: { readonly time: number; readonly data: Buffer };
   readonly remarks: Set<"acknowledged" | "noise" | "asked again" | "aborted" | "refused">;
 }
@@ -22,7 +22,7 @@ export function stepsOf(entries: readonly TraceEntry[]): Step[] {
     if (kind === "#") continue;
     const data = Buffer.from(text, "hex");
     const current = readers.get(reader);
-    if (kind === "<" && current) hear(current.step, current.fromChip, time, data);
+    if (kind === "<" && current) addChunk(current.step, current.fromChip, time, data);
     for (const frame of kind === ">" ? new FrameDecoder().push(data) : []) {
       if (frame.type === "ack" && !current?.step.reply) current?.step.remarks.add("aborted");
       if (frame.type === "nack") {
@@ -38,7 +38,7 @@ export function stepsOf(entries: readonly TraceEntry[]): Step[] {
   return steps;
 }
 
-function hear(step: Step, decoder: FrameDecoder, time: number, data: Buffer): void {
+function addChunk(step: Step, decoder: FrameDecoder, time: number, data: Buffer): void {
   step.chunks.push({ time, data });
   for (const frame of decoder.push(data)) {
     if (frame.type === "ack") step.remarks.add("acknowledged");

@@ -6,11 +6,11 @@ const VERSION = 1;
 export const TRACE_HEADER: string = `${MAGIC}${VERSION}\n`;
 
 export interface TraceEntry {
-  /** In milliseconds since the trace began. */
+  /** The time since the trace began, in milliseconds. */
   readonly time: number;
-  /** Numbered from 1. A note names each. */
+  /** The reader's number, from 1. A note in the trace gives each reader's name. */
   readonly reader: number;
-  /** To the chip, from the chip, or a note. */
+  /** `>` is bytes to the chip, `<` is bytes from the chip, and `#` is a note. */
   readonly kind: ">" | "<" | "#";
   /** Bytes in hex, or the note. */
   readonly text: string;
