@@ -1,9 +1,14 @@
+/** What all tag types share: the area that holds a message in NDEF (NFC Data Exchange Format), and the errors. */
 import { LlcpdError } from "../base/errors.ts";
 
 /**
- * - `TAG_LOST`: it was taken away. `IO_ERROR`: it is there and does not do as told. `TIMEOUT`: it took too long.
- * - `FORMAT_ERROR`: what it holds makes no sense. `AUTHENTICATION_ERROR`: the public keys do not open it.
- * - `UNSUPPORTED_OPERATION`: it cannot hold NDEF. `TOO_SMALL`, `READ_ONLY`, `NOT_EMPTY`: it cannot take this message.
+ * - `TAG_LOST`: the tag was taken away.
+ * - `IO_ERROR`: the tag is there, but fails a command.
+ * - `TIMEOUT`: the tag took too long.
+ * - `FORMAT_ERROR`: the tag's content is malformed.
+ * - `AUTHENTICATION_ERROR`: the public keys do not open the tag.
+ * - `UNSUPPORTED_OPERATION`: the tag cannot hold NDEF.
+ * - `TOO_SMALL`, `READ_ONLY`, `NOT_EMPTY`: the tag cannot take this message.
  */
 export class TagError extends LlcpdError<
   | "TAG_LOST"
@@ -25,12 +30,15 @@ export interface NdefArea {
   /** The longest message that fits. */
   readonly capacity: number;
   readonly writable: boolean;
-  /** The length of the message that it holds. */
+  /** The length of the message that the tag holds. */
   readonly length: number;
   read(): Promise<Buffer>;
-  /** Ordered so that a tag that is pulled away holds the old message, an empty one or the new one. */
+  /** A tag that is pulled away during the write holds the old message, an empty message or the new message. */
   write(ndef: Buffer): Promise<void>;
 }
+
+export const highNibble = (byte: number): number => byte >> 4;
+export const lowNibble = (byte: number): number => byte & 0x0f;
 
 /** Reads `length` bytes in as many parts as it takes. `part` may give fewer bytes than remain, but not none. */
 export async function readInParts(

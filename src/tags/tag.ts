@@ -1,3 +1,4 @@
+/** Reads and writes a tag of any type: picks the code for its type, retries, and checks that it is the same tag. */
 import { bytes } from "../base/bytes.ts";
 import { DecodeError, tryDecode } from "../base/errors.ts";
 import {
@@ -12,20 +13,24 @@ import {
 import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
 import { splitMessage, Tnf } from "../ndef/framing.ts";
 import { type Exchange, type NdefArea, TagError } from "./area.ts";
-import { Classic, openClassic } from "./classic.ts";
+import { AUTHENTICATION_ID_SIZE, Classic, openClassic } from "./classic.ts";
 import { openType2, Type2 } from "./type2.ts";
 import { NDEF_SYSTEM_CODE, openType3 } from "./type3.ts";
 import { openType4 } from "./type4.ts";
 
 export type Technology = "type2" | "type3" | "type4a" | "type4b" | "mifare-classic" | "unknown";
 
-/** For each command, and again for the whole of a read or a write. */
+/** Each command is tried this many times, and so is a whole read or write. */
 const TRIES = 3;
+/** A type A ID of single size, the only size that can be random (AN10833, 3.2). */
+const SINGLE_SIZE_ID = 4;
+/** A Type 2 Tag announces no protocol in SEL_RES, its answer to being selected. */
+const TYPE_2_SEL_RES = 0x00;
 
 export interface TagContent {
   readonly capacity: number;
   readonly writable: boolean;
-  /** Empty if it holds no message. */
+  /** Empty if the tag holds no message. */
   readonly ndef: Buffer;
 }
 
@@ -33,24 +38,28 @@ export function idOf(target: TagTarget): Buffer {
   return target.technology === "A" ? target.nfcid1 : target.technology === "B" ? target.pupi : target.nfcid2;
 }
 
-/** Phones have one, and so do some cards. It is another after each poll, so it tells nothing about who is there. */
+/** Phones and some cards have a random ID. The ID changes with each poll, so it does not tell who is there. */
 export function hasRandomId(target: TagTarget): boolean {
-  return target.technology === "A" && target.nfcid1.length === 4 && target.nfcid1[0] === RANDOM_NFCID1;
+  return target.technology === "A" && target.nfcid1.length === SINGLE_SIZE_ID && target.nfcid1[0] === RANDOM_NFCID1;
 }
 
 function technologyOf(target: TagTarget): Technology {
   if (target.technology !== "A") return target.technology === "B" ? "type4b" : "type3";
   if (target.selRes & SelRes.isoDep) return "type4a";
-  return target.selRes & SelRes.mifareClassic ? "mifare-classic" : target.selRes === 0 ? "type2" : "unknown";
+  return target.selRes & SelRes.mifareClassic
+    ? "mifare-classic"
+    : target.selRes === TYPE_2_SEL_RES
+      ? "type2"
+      : "unknown";
 }
 
-/** A single empty record is how many programs erase a tag. */
+/** Many programs erase a tag by writing a single empty record, so empty records do not count. */
 function holdsRecords(ndef: Buffer): boolean {
   const records = tryDecode(() => splitMessage(ndef));
   return records instanceof DecodeError ? ndef.length > 0 : records.some(({ tnf }) => tnf !== Tnf.empty);
 }
 
-/** A tag that has answered a poll. Each read and write finds it anew, and fails with a TagError. */
+/** A tag that has answered a poll. Each read and write selects the tag again. A failure is a TagError. */
 export class Tag {
   readonly technology: Technology;
   /** How many tries the last read or write took. */
@@ -66,7 +75,7 @@ export class Tag {
 
   /** Undefined if the tag cannot hold NDEF. */
   read(maxLength: number): Promise<TagContent | undefined> {
-    return this.#persist(async () => {
+    return this.#withRetries(async () => {
       const area = await this.#open(false);
       if (!area) return undefined;
       const { capacity, writable, length } = area;
@@ -82,7 +91,7 @@ export class Tag {
 
   write(ndef: Buffer, overwrite: boolean): Promise<TagContent> {
     let begun = false;
-    return this.#persist(async () => {
+    return this.#withRetries(async () => {
       const area = await this.#open(true);
       if (!area) {
         throw new TagError("UNSUPPORTED_OPERATION", "the tag is not formatted for NDEF, and llcpd cannot format it");
@@ -101,7 +110,7 @@ export class Tag {
     });
   }
 
-  async #persist<T>(work: () => Promise<T>): Promise<T> {
+  async #withRetries<T>(work: () => Promise<T>): Promise<T> {
     for (this.attempts = 1; ; this.attempts++) {
       try {
         return await work();
@@ -118,7 +127,7 @@ export class Tag {
     }
   }
 
-  /** It must be the same tag: a write must never go on with the next one that comes. */
+  /** Selects the same tag again, or throws. A write must never continue on a different tag. */
   async #select(): Promise<void> {
     const [radio, known] = [this.#radio, this.#target];
     for (let tries = 0; tries < TRIES; tries++) {
@@ -142,14 +151,14 @@ export class Tag {
           {
             nfcid1: id,
             exchange: this.#exchange,
-            version: () => this.#refusable((radio) => radio.exchangeRaw(bytes(Type2.GET_VERSION))),
+            version: () => this.#askUnlessRefused((radio) => radio.exchangeRaw(bytes(Type2.GET_VERSION))),
           },
           forWriting,
         );
       case "mifare-classic": {
         const authenticate = async (block: number, key: Buffer): Promise<boolean> =>
-          (await this.#refusable((radio) =>
-            radio.exchange(bytes(Classic.AUTHENTICATE_A, block, key, id.subarray(-4))),
+          (await this.#askUnlessRefused((radio) =>
+            radio.exchange(bytes(Classic.AUTHENTICATE_A, block, key, id.subarray(-AUTHENTICATION_ID_SIZE))),
           )) !== undefined;
         return openClassic({ exchange: this.#exchange, authenticate });
       }
@@ -162,9 +171,9 @@ export class Tag {
   }
 
   async #openType3(id: Buffer): Promise<NdefArea | undefined> {
-    const target = await this.#refusable((radio) => radio.selectF(NDEF_SYSTEM_CODE));
+    const target = await this.#askUnlessRefused((radio) => radio.selectF(NDEF_SYSTEM_CODE));
     if (!target) return undefined;
-    // Each system on a card has its own ID, which differs in the top four bits.
+    // Each system on a card has its own ID. The IDs differ only in their top four bits.
     if (!target.nfcid2.subarray(1).equals(id.subarray(1))) throw new TagError("TAG_LOST", "the tag was taken away");
     return openType3(
       async (command) => fromTransportFrame(await this.#exchange(toTransportFrame(command, false))),
@@ -181,8 +190,8 @@ export class Tag {
     return this.#radio.exchange(command);
   };
 
-  /** For what a tag may refuse. A refusal looks like trouble on the air, and deselects the tag, so it is asked anew. */
-  async #refusable<T>(ask: (radio: TagRadio) => Promise<T | undefined>): Promise<T | undefined> {
+  /** Undefined if the tag refuses. A refusal looks like a radio error and deselects the tag, so select and retry. */
+  async #askUnlessRefused<T>(ask: (radio: TagRadio) => Promise<T | undefined>): Promise<T | undefined> {
     for (let tries = 0; tries < TRIES; tries++) {
       const answer = await orNothing(ask(this.#radio));
       if (answer !== undefined) return answer;

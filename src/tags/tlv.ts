@@ -1,10 +1,18 @@
-/** The data area of Type 2 and MIFARE Classic tags: a run of TLVs, one of which holds the NDEF message. */
+/** The data area of Type 2 and MIFARE Classic tags: TLVs (tag, length, value), one of which holds the NDEF message. */
 import { bytes, u16 } from "../base/bytes.ts";
-import { type NdefArea, TagError } from "./area.ts";
+import { highNibble, lowNibble, type NdefArea, TagError } from "./area.ts";
 
+/** The first byte of a TLV (Type 2 Tag 1.0, 2.3). `padding` is the NULL TLV. */
 export const Tlv = { padding: 0x00, lockControl: 0x01, memoryControl: 0x02, ndef: 0x03, terminator: 0xfe } as const;
-/** As a length: two more bytes hold the real one. */
-const LONG = 0xff;
+/** A length byte of this value means that the next two bytes hold the length (Type 2 Tag 1.0, 2.3). */
+export const LONG_LENGTH = 0xff;
+/** The size of a TLV's tag and length fields together. */
+export const TlvHeaderSize = { short: 2, long: 4 } as const;
+const LENGTH_OFFSET = 1;
+/** The value of a lock or memory control TLV has three bytes: position, size and page control. */
+const CONTROL_VALUE_SIZE = 3;
+/** A control TLV's size byte of 0 stands for this size. */
+const MAX_CONTROL_SIZE = 256;
 
 /** Blocks of a data area, numbered from 0. No lock, key or configuration block is among them. */
 export interface Blocks {
@@ -13,12 +21,12 @@ export interface Blocks {
   /** The tag's own address of the first byte. Control TLVs count from the start of the tag. */
   readonly base: number;
   readonly writable: boolean;
-  /** May give the blocks that follow too. */
+  /** The result may include the blocks that follow. */
   read(block: number): Promise<Buffer>;
   write(block: number, data: Buffer): Promise<void>;
 }
 
-/** Reads each block once, and writes only what changes. */
+/** The data area as a run of bytes. Each block is read once, and written only if it changes. */
 class Memory {
   /** The offsets that hold data: all but the ranges that control TLVs reserve. */
   offsets: number[];
@@ -30,7 +38,7 @@ class Memory {
     this.offsets = Array.from({ length: blocks.count * blocks.blockSize }, (_, offset) => offset);
   }
 
-  /** `position` counts data bytes. */
+  /** `position` is an index into `offsets`, so it skips the reserved ranges. */
   async read(position: number, length: number): Promise<Buffer> {
     if (position + length > this.offsets.length) {
       throw new TagError("FORMAT_ERROR", "a TLV runs past the end of the tag");
@@ -58,10 +66,14 @@ class Memory {
     }
   }
 
-  /** Takes out the range that a lock or memory control TLV names, as far as it lies after `position`. */
-  reserve(type: number, [place = 0, size = 0, control = 0]: Buffer, position: number): void {
-    const start = (place >> 4) * 2 ** (control & 0x0f) + (place & 0x0f) - this.#blocks.base;
-    const end = start + (type === Tlv.lockControl ? Math.ceil((size || 256) / 8) : size || 256);
+  /** Skips, from `position` on, the range that a lock or memory control TLV names (Type 2 Tag 1.0, 2.3.1, 2.3.2). */
+  reserve(type: number, [address = 0, sizeByte = 0, pageControl = 0]: Buffer, position: number): void {
+    const [pageAddr, byteOffset] = [highNibble(address), lowNibble(address)];
+    const bytesPerPage = 2 ** lowNibble(pageControl);
+    const start = pageAddr * bytesPerPage + byteOffset - this.#blocks.base;
+    const size = sizeByte || MAX_CONTROL_SIZE;
+    // A lock control TLV gives its size in bits.
+    const end = start + (type === Tlv.lockControl ? Math.ceil(size / 8) : size);
     this.offsets = this.offsets.filter((offset, index) => index < position || offset < start || offset >= end);
   }
 
@@ -80,7 +92,7 @@ class Memory {
   }
 }
 
-/** Finds the first NDEF TLV or, if there is none, the place for one. */
+/** Finds the first NDEF TLV or, if there is none, the position where an NDEF TLV can go. */
 async function locate(memory: Memory): Promise<{ position: number; start: number; length: number }> {
   let free = 0;
   for (let position = 0; position < memory.offsets.length; ) {
@@ -90,12 +102,14 @@ async function locate(memory: Memory): Promise<{ position: number; start: number
       position++;
       continue;
     }
-    const short = (await memory.read(position + 1, 1)).readUInt8();
+    const short = (await memory.read(position + LENGTH_OFFSET, 1)).readUInt8();
     const [start, length] =
-      short === LONG ? [position + 4, (await memory.read(position + 2, 2)).readUInt16BE()] : [position + 2, short];
+      short === LONG_LENGTH
+        ? [position + TlvHeaderSize.long, (await memory.read(position + TlvHeaderSize.short, 2)).readUInt16BE()]
+        : [position + TlvHeaderSize.short, short];
     if (type === Tlv.ndef) return { position, start, length };
-    if ((type === Tlv.lockControl || type === Tlv.memoryControl) && length === 3) {
-      memory.reserve(type, await memory.read(start, 3), start + 3);
+    if ((type === Tlv.lockControl || type === Tlv.memoryControl) && length === CONTROL_VALUE_SIZE) {
+      memory.reserve(type, await memory.read(start, CONTROL_VALUE_SIZE), start + CONTROL_VALUE_SIZE);
     }
     position = free = start + length;
   }
@@ -107,16 +121,17 @@ export async function openTlvArea(blocks: Blocks): Promise<NdefArea> {
   const { position, start, length } = await locate(memory);
   const room = memory.offsets.length - position;
   return {
-    capacity: Math.max(0, Math.min(room - 2, LONG - 1), room - 4),
+    capacity: Math.max(0, Math.min(room - TlvHeaderSize.short, LONG_LENGTH - 1), room - TlvHeaderSize.long),
     writable: blocks.writable,
     length,
     read: () => memory.read(start, length),
     async write(ndef: Buffer): Promise<void> {
-      const long = ndef.length >= LONG;
-      // The first length byte is the switch: 0 while the rest is written, and one byte cannot be torn.
-      await memory.write(position + 1, bytes(0));
+      const long = ndef.length >= LONG_LENGTH;
+      // The first length byte stays 0 while the rest is written (Type 2 Tag 1.0, 6.4.3).
+      // A single byte cannot be half written, so the new message appears whole or not at all.
+      await memory.write(position + LENGTH_OFFSET, bytes(0));
       await memory.write(position, bytes(Tlv.ndef, 0, long ? u16(ndef.length) : bytes(), ndef, Tlv.terminator));
-      await memory.write(position + 1, bytes(long ? LONG : ndef.length));
+      await memory.write(position + LENGTH_OFFSET, bytes(long ? LONG_LENGTH : ndef.length));
     },
   };
 }

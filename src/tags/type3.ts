@@ -1,8 +1,10 @@
-/** NFC Forum Type 3 Tags: FeliCa. Commands and responses here are without their LEN. */
+/** Reads and writes NFC Forum Type 3 Tags (FeliCa). Commands and responses here lack their length byte, LEN. */
 import { ByteReader, bytes, chunks, hex, hexByte, u16 } from "../base/bytes.ts";
-import { type Exchange, type NdefArea, readInParts, TagError } from "./area.ts";
+import { type Exchange, highNibble, type NdefArea, readInParts, TagError } from "./area.ts";
 
+/** A tag that holds NDEF answers a poll for this system code (Type 3 Tag 1.0, 6.1.1). */
 export const NDEF_SYSTEM_CODE: Buffer = hex("12 FC");
+/** CHECK reads blocks, and UPDATE writes blocks. A response's code is its command's code plus 1. */
 export const Type3 = {
   POLLING: 0x00,
   REQUEST_RESPONSE: 0x04,
@@ -10,12 +12,29 @@ export const Type3 = {
   UPDATE: 0x08,
   REQUEST_SYSTEM_CODE: 0x0c,
 } as const;
+/** A service is a set of blocks with access rights. Both services reach the NDEF blocks (Type 3 Tag 1.0, 6.2). */
 export const ServiceCode = { read: 0x000b, write: 0x0009 } as const;
 export const BLOCK_SIZE = 16;
-/** What fits a frame. */
+/** The size of a tag's ID, which the specifications call IDm or NFCID2. */
+export const IDM_SIZE = 8;
+/** The length bit of a block list element is set if the block number takes one byte (Type 3 Tag 1.0, 5.5.1). */
+export const BlockElement = { twoBytes: 0x80, threeBytes: 0x00 } as const;
+export const ATTRIBUTE_BLOCK = 0;
+export const FIRST_DATA_BLOCK = 1;
+/** This many blocks fit a frame, and a CHECK may ask for no more (Type 3 Tag 1.0, 5.3.1). */
 const MAX_BLOCKS = 12;
+const SERVICE_COUNT = 1;
+const STATUS_SUCCESS = 0x00;
 
-/** The attribute information in block 0. */
+/** The offsets of the fields in the attribute block (Type 3 Tag 1.0, 6.1.2). */
+const Offset = { version: 0, nbr: 1, nbw: 2, nmaxb: 3, writeFlag: 9, rwFlag: 10, ln: 11, checksum: 14 } as const;
+const VERSION_1_0 = 0x10;
+const UNUSED = Buffer.alloc(4);
+const WriteFlag = { off: 0x00, on: 0x0f } as const;
+const RwFlag = { readOnly: 0x00, readWrite: 0x01 } as const;
+const LN_SIZE = 3;
+
+/** The content of the attribute block, which describes the tag and its message. */
 export interface Attributes {
   readonly blocksPerRead: number;
   readonly blocksPerWrite: number;
@@ -36,16 +55,13 @@ export function encodeAttributes({
   length,
 }: Attributes): Buffer {
   const fields = bytes(
-    0x10,
+    VERSION_1_0,
     blocksPerRead,
     blocksPerWrite,
     u16(blocks),
-    0,
-    0,
-    0,
-    0,
-    writing ? 0x0f : 0,
-    writable ? 1 : 0,
+    UNUSED,
+    writing ? WriteFlag.on : WriteFlag.off,
+    writable ? RwFlag.readWrite : RwFlag.readOnly,
     length >> 16,
     u16(length),
   );
@@ -54,42 +70,48 @@ export function encodeAttributes({
 
 /** Undefined for a bad checksum or another major version. */
 export function decodeAttributes(block: Buffer): Attributes | undefined {
-  if (block.readUInt8(0) >> 4 !== 1 || sumOf(block.subarray(0, 14)) !== block.readUInt16BE(14)) return undefined;
+  if (highNibble(block.readUInt8(Offset.version)) !== highNibble(VERSION_1_0)) return undefined;
+  if (sumOf(block.subarray(0, Offset.checksum)) !== block.readUInt16BE(Offset.checksum)) return undefined;
   return {
-    blocksPerRead: block.readUInt8(1),
-    blocksPerWrite: block.readUInt8(2),
-    blocks: block.readUInt16BE(3),
-    writing: block[9] !== 0,
-    writable: block[10] !== 0,
-    length: block.readUIntBE(11, 3),
+    blocksPerRead: block.readUInt8(Offset.nbr),
+    blocksPerWrite: block.readUInt8(Offset.nbw),
+    blocks: block.readUInt16BE(Offset.nmaxb),
+    writing: block[Offset.writeFlag] !== WriteFlag.off,
+    writable: block[Offset.rwFlag] !== RwFlag.readOnly,
+    length: block.readUIntBE(Offset.ln, LN_SIZE),
   };
 }
 
 export async function openType3(exchange: Exchange, nfcid2: Buffer): Promise<NdefArea> {
   const command = async (code: number, first: number, count: number, data: Buffer = bytes()): Promise<ByteReader> => {
     const list = Array.from({ length: count }, (_, index) => first + index).map((block) =>
-      block < 256 ? bytes(0x80, block) : bytes(0, block, block >> 8),
+      block < 256 ? bytes(BlockElement.twoBytes, block) : bytes(BlockElement.threeBytes, block, block >> 8),
     );
     const service = code === Type3.CHECK ? ServiceCode.read : ServiceCode.write;
     const reader = new ByteReader(
-      await exchange(bytes(code, nfcid2, 1, service, service >> 8, count, ...list, data)),
+      await exchange(bytes(code, nfcid2, SERVICE_COUNT, service, service >> 8, count, ...list, data)),
       "Type 3 response",
     );
-    const [answered, status, detail] = [reader.take(9, "code and ID")[0], reader.u8("status"), reader.u8("status")];
-    if (answered !== code + 1 || status !== 0) {
+    const [answered, status, detail] = [
+      reader.take(1 + IDM_SIZE, "code and ID")[0],
+      reader.u8("status"),
+      reader.u8("status"),
+    ];
+    if (answered !== code + 1 || status !== STATUS_SUCCESS) {
       throw new TagError("IO_ERROR", `the tag refused, with status ${hexByte(status)} ${hexByte(detail)}`);
     }
     return reader;
   };
+  // The response to CHECK has a count byte before its blocks (Type 3 Tag 1.0, 5.3.2).
   const check = async (first: number, count: number): Promise<Buffer> =>
     (await command(Type3.CHECK, first, count)).take(1 + count * BLOCK_SIZE, "blocks").subarray(1);
 
-  const attributes = decodeAttributes(await check(0, 1));
+  const attributes = decodeAttributes(await check(ATTRIBUTE_BLOCK, 1));
   if (!attributes) throw new TagError("FORMAT_ERROR", "the tag's attribute block is not valid");
   const [perRead = 1, perWrite = 1] = [attributes.blocksPerRead, attributes.blocksPerWrite].map((n) =>
     Math.max(1, Math.min(n, MAX_BLOCKS)),
   );
-  // A write that was cut off has left no message.
+  // If the write flag is still on, a write was cut off and the tag holds no message.
   const length = attributes.writing ? 0 : attributes.length;
   return {
     capacity: attributes.blocks * BLOCK_SIZE,
@@ -97,15 +119,21 @@ export async function openType3(exchange: Exchange, nfcid2: Buffer): Promise<Nde
     length,
     read: () =>
       readInParts(length, (offset, remaining) =>
-        check(1 + offset / BLOCK_SIZE, Math.min(perRead, Math.ceil(remaining / BLOCK_SIZE))),
+        check(FIRST_DATA_BLOCK + offset / BLOCK_SIZE, Math.min(perRead, Math.ceil(remaining / BLOCK_SIZE))),
       ),
     async write(ndef: Buffer): Promise<void> {
-      await command(Type3.UPDATE, 0, 1, encodeAttributes({ ...attributes, writing: true, length: 0 }));
+      // The write flag is on while the blocks are written (Type 3 Tag 1.0, 6.4.3).
+      await command(Type3.UPDATE, ATTRIBUTE_BLOCK, 1, encodeAttributes({ ...attributes, writing: true, length: 0 }));
       const padded = bytes(ndef, Buffer.alloc(-ndef.length & (BLOCK_SIZE - 1)));
       for (const [index, part] of [...chunks(padded, perWrite * BLOCK_SIZE)].entries()) {
-        await command(Type3.UPDATE, 1 + index * perWrite, part.length / BLOCK_SIZE, part);
+        await command(Type3.UPDATE, FIRST_DATA_BLOCK + index * perWrite, part.length / BLOCK_SIZE, part);
       }
-      await command(Type3.UPDATE, 0, 1, encodeAttributes({ ...attributes, writing: false, length: ndef.length }));
+      await command(
+        Type3.UPDATE,
+        ATTRIBUTE_BLOCK,
+        1,
+        encodeAttributes({ ...attributes, writing: false, length: ndef.length }),
+      );
     },
   };
 }

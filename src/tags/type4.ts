@@ -1,27 +1,53 @@
-/** NFC Forum Type 4 Tags: files behind ISO 7816-4 APDUs. */
+/** Reads and writes NFC Forum Type 4 Tags: files reached by ISO 7816-4 APDUs (application protocol data units). */
 import { ByteReader, bytes, chunks, hex, u16, u32 } from "../base/bytes.ts";
 import { type Exchange, type NdefArea, readInParts, TagError } from "./area.ts";
 
+/** The class byte that starts every command: no secure messaging (Type 4 Tag 2.0, 4.2.1). */
+export const CLA = 0x00;
 export const Instruction = { SELECT: 0xa4, READ_BINARY: 0xb0, UPDATE_BINARY: 0xd6 } as const;
+/** The two parameter bytes of SELECT (Type 4 Tag 2.0, 5.4.2, 5.4.3). */
+export const SelectP1 = { byFileId: 0x00, byName: 0x04 } as const;
+const SelectP2 = { firstOrOnly: 0x00, noResponseData: 0x0c } as const;
+/** Le is the length of the response that a command expects. 0 allows any length. */
+const LE_ANY = 0x00;
+/** The application identifier (AID) of the NDEF application (Type 4 Tag 2.0, 5.4.2). */
 export const NDEF_AID: Buffer = hex("D2 76 00 00 85 01 01");
 const NDEF_AID_VERSION_1 = hex("D2 76 00 00 85 01 00");
+
+/** The capability container (CC) is the file that describes the tag and its NDEF file (Type 4 Tag 2.0, 5.1). */
 export const CC_FILE: Buffer = hex("E1 03");
+export const MIN_CC_SIZE = 15;
+/** MLe and MLc are the most bytes that one command may read and write. The file control TLV describes the NDEF file. */
+const CcOffset = { mle: 3, mlc: 5, fileControlTag: 7, fileControlValue: 9 } as const;
+/** Every tag can answer a read of this many bytes. */
+const MIN_MLE = 15;
+export const FileControlTlv = { ndef: 0x04, extendedNdef: 0x06 } as const;
+/** The access conditions in the file control TLV (Type 4 Tag 2.0, 5.1.2.1). */
+export const Access = { granted: 0x00, denied: 0xff } as const;
+const FILE_ID_SIZE = 2;
+
 /** READ BINARY and UPDATE BINARY have 15 bits for the offset. */
 export const MAX_FILE_SIZE = 0x8000;
-/** With its header it stays within a normal host frame. libnfc's emulator announces 255 and cannot take it. */
+/** This much data and a header fit a normal PN532 frame. libnfc's emulator announces 255 bytes but fails on them. */
 const MAX_DATA = 240;
+/** Every response ends with a status word. */
+const STATUS_SIZE = 2;
 const SUCCESS = 0x9000;
 const SECURITY_STATUS_NOT_SATISFIED = 0x6982;
-/** The size of NLEN, by the type of the file control TLV. */
-const NLEN_SIZES: Readonly<Record<number, number>> = { 4: 2, 6: 4 };
+/** The NDEF file starts with NLEN, the message's length. The extended file control TLV means a longer NLEN. */
+export const NLEN_SIZE = 2;
+const NLEN_SIZES: Readonly<Record<number, number>> = {
+  [FileControlTlv.ndef]: NLEN_SIZE,
+  [FileControlTlv.extendedNdef]: 4,
+};
 
 /** Undefined if the card has no NDEF application. */
 export async function openType4(exchange: Exchange): Promise<NdefArea | undefined> {
   const send = async (...apdu: (number | Buffer)[]): Promise<{ status: number; data: Buffer }> => {
-    const response = await exchange(bytes(0x00, ...apdu));
+    const response = await exchange(bytes(CLA, ...apdu));
     return {
-      status: response.length < 2 ? 0 : response.readUInt16BE(response.length - 2),
-      data: response.subarray(0, -2),
+      status: response.length < STATUS_SIZE ? 0 : response.readUInt16BE(response.length - STATUS_SIZE),
+      data: response.subarray(0, -STATUS_SIZE),
     };
   };
   const command = async (...apdu: (number | Buffer)[]): Promise<Buffer> => {
@@ -34,22 +60,28 @@ export async function openType4(exchange: Exchange): Promise<NdefArea | undefine
     readInParts(length, (offset, remaining) =>
       command(Instruction.READ_BINARY, u16(start + offset), Math.min(remaining, limit)),
     );
+  const selectApplication = async (aid: Buffer, ...le: number[]): Promise<boolean> =>
+    (await send(Instruction.SELECT, SelectP1.byName, SelectP2.firstOrOnly, aid.length, aid, ...le)).status === SUCCESS;
 
-  // Version 2 must have Le, and version 1 must not.
-  const modern = (await send(Instruction.SELECT, 0x04, 0x00, 7, NDEF_AID, 0x00)).status === SUCCESS;
-  if (!modern && (await send(Instruction.SELECT, 0x04, 0x00, 7, NDEF_AID_VERSION_1)).status !== SUCCESS) {
-    return undefined;
-  }
-  const select = (file: Buffer): Promise<Buffer> => command(Instruction.SELECT, 0x00, modern ? 0x0c : 0x00, 2, file);
+  // Version 2 is tried first (Type 4 Tag 2.0, 5.5). Its SELECT must have Le, and the SELECT of version 1 must not.
+  const isVersion2 = await selectApplication(NDEF_AID, LE_ANY);
+  if (!isVersion2 && !(await selectApplication(NDEF_AID_VERSION_1))) return undefined;
+  const p2 = isVersion2 ? SelectP2.noResponseData : SelectP2.firstOrOnly;
+  const select = (file: Buffer): Promise<Buffer> =>
+    command(Instruction.SELECT, SelectP1.byFileId, p2, FILE_ID_SIZE, file);
 
   await select(CC_FILE);
-  const head = await readAt(0, 15, 15);
-  const nlenSize = NLEN_SIZES[head.readUInt8(7)];
+  const head = await readAt(0, MIN_CC_SIZE, MIN_MLE);
+  const nlenSize = NLEN_SIZES[head.readUInt8(CcOffset.fileControlTag)];
   if (!nlenSize) throw new TagError("FORMAT_ERROR", "the capability container names no NDEF file");
-  const cc = new ByteReader(bytes(head, await readAt(15, nlenSize - 2, 15)).subarray(9), "capability container");
-  const [file, fileSize] = [cc.take(2, "file ID"), cc.take(nlenSize, "file size").readUIntBE(0, nlenSize)];
-  if (cc.u8("read access") !== 0) throw new TagError("AUTHENTICATION_ERROR", "the tag may not be read");
-  const [mle = 1, mlc = 1] = [3, 5].map((offset) => Math.max(1, Math.min(head.readUInt16BE(offset), MAX_DATA)));
+  // The field for the file's size is as wide as NLEN, so a longer NLEN makes the CC longer.
+  const tail = await readAt(MIN_CC_SIZE, nlenSize - NLEN_SIZE, MIN_MLE);
+  const cc = new ByteReader(bytes(head, tail).subarray(CcOffset.fileControlValue), "capability container");
+  const [file, fileSize] = [cc.take(FILE_ID_SIZE, "file ID"), cc.take(nlenSize, "file size").readUIntBE(0, nlenSize)];
+  if (cc.u8("read access") !== Access.granted) throw new TagError("AUTHENTICATION_ERROR", "the tag may not be read");
+  const [mle = 1, mlc = 1] = [CcOffset.mle, CcOffset.mlc].map((offset) =>
+    Math.max(1, Math.min(head.readUInt16BE(offset), MAX_DATA)),
+  );
 
   await select(file);
   const length = (await readAt(0, nlenSize, mle)).readUIntBE(0, nlenSize);
@@ -58,14 +90,15 @@ export async function openType4(exchange: Exchange): Promise<NdefArea | undefine
       await command(Instruction.UPDATE_BINARY, u16(start + index * size), part.length, part);
     }
   };
-  // In one command, whatever MLc says: half a length would be a wrong one.
+  // NLEN is written in one command, whatever MLc says, because a half-written length would be wrong.
   const setLength = (value: number): Promise<void> => update(0, u32(value).subarray(-nlenSize), nlenSize);
   return {
     capacity: Math.max(0, Math.min(fileSize, MAX_FILE_SIZE) - nlenSize),
-    writable: cc.u8("write access") === 0,
+    writable: cc.u8("write access") === Access.granted,
     length,
     read: () => readAt(nlenSize, length, mle),
     async write(ndef: Buffer): Promise<void> {
+      // NLEN is 0 while the message is written (Type 4 Tag 2.0, 5.4.7).
       await setLength(0);
       await update(nlenSize, ndef);
       await setLength(ndef.length);

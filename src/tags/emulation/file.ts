@@ -1,28 +1,29 @@
+/** The memory of the tag that llcpd emulates for phones: the message on offer, and the message that a phone writes. */
 import { EMPTY } from "../../base/bytes.ts";
 
-/** What a tag's commands work on: a message and its length, written separately. Offsets are in the message. */
+/** A tag's message and its length, which are written separately. Offsets count from the start of the message. */
 export interface NdefFile {
   readonly capacity: number;
   readonly writable: boolean;
-  /** A reader asks for this before it reads. */
+  /** A reader asks for the length before it reads the message. */
   readLength(): number;
   read(offset: number, length: number): Buffer;
   writeLength(length: number): void;
   write(offset: number, data: Buffer): void;
 }
 
-/** Whether `marks` has the first `length` all set. */
+/** Whether the first `length` marks are all set. False for a length of 0. */
 function covers(marks: Uint8Array, length: number): boolean {
   return length > 0 && !marks.subarray(0, length).includes(0);
 }
 
-/** The file of the emulated tag, for one activation. It notes what has been read, and what has been written. */
+/** Lasts for one activation, and marks each byte that the phone reads or writes. */
 export class EmulatedFile implements NdefFile {
   readonly capacity: number;
   readonly writable = true;
   readonly #data: Buffer;
   readonly #offer: () => Buffer;
-  /** Undefined until a reader asks, so that a probe takes no push out of the queue. */
+  /** Undefined until a reader asks for the message, so that a reader that only probes uses up no queued push. */
   #length: number | undefined;
   #read: Uint8Array | undefined;
   #written: Uint8Array;
@@ -35,7 +36,7 @@ export class EmulatedFile implements NdefFile {
     this.#offer = offer;
   }
 
-  /** Whether every byte of the offer has been read. */
+  /** Whether every byte of the offered message has been read. */
   get offerRead(): boolean {
     return this.#read !== undefined && covers(this.#read, this.#read.length);
   }
@@ -56,7 +57,7 @@ export class EmulatedFile implements NdefFile {
 
   writeLength(length: number): void {
     this.write(0, EMPTY);
-    // A length of 0 begins a write, and what came before it is no part of the message.
+    // A length of 0 begins a write, so the bytes written earlier are not part of the message.
     if (length === 0) this.#written.fill(0);
     [this.#length, this.#lengthWritten] = [length, true];
   }
@@ -68,7 +69,7 @@ export class EmulatedFile implements NdefFile {
     this.#written.fill(1, offset, offset + data.length);
   }
 
-  /** Gives a message once: when a length has been written, and that many bytes, in whichever order. */
+  /** Returns each written message once, when both its length and all its bytes have been written, in either order. */
   takeWritten(): Buffer | undefined {
     const length = this.#length ?? 0;
     if (!this.#lengthWritten || !covers(this.#written, length)) return undefined;

@@ -1,12 +1,16 @@
+/** How the reader answers a phone's polls while it emulates a tag. */
 import { bytes } from "../../base/bytes.ts";
 import { ANY_SYSTEM_CODE, type Identity, SelRes } from "../../base/radio.ts";
 import { NDEF_SYSTEM_CODE } from "../type3.ts";
 
+/** A FeliCa ID that starts with 02 FE is a Type 3 Tag's. A peer's ID starts with 01 FE. */
+const TYPE_3_ID_START = 0x02;
+
 /**
- * The chip answers FeliCa polls whatever we ask, and recent Android phones settle on that answer. These are the ways
- * round it that people have reported:
- * - `auto` shows a peer on FeliCa, and both a peer and a card on type A, so Beam is as it is without emulation.
- * - `type3` shows a Type 3 Tag on FeliCa and a card on type A. `auto` turns to it for a phone with no use for a peer.
+ * The chip answers FeliCa polls whatever we ask, and a recent Android phone that gets an answer never tries type A.
+ * These are the workarounds that people have reported:
+ * - `auto` shows a peer on FeliCa, and both a peer and a card on type A, so Beam works as without emulation.
+ * - `type3` shows a Type 3 Tag on FeliCa and a card on type A. `auto` switches to this for a phone that wants no peer.
  * - `card` is the chip's card-only mode.
  * - `type-a` switches the FeliCa side off.
  */
@@ -21,7 +25,7 @@ export function emulatedIdentity(peer: Identity, emulation: Emulation): Identity
     case "type3":
       return {
         ...peer,
-        nfcid2: bytes(0x02, peer.nfcid2.subarray(1)),
+        nfcid2: bytes(TYPE_3_ID_START, peer.nfcid2.subarray(1)),
         card: { selRes: SelRes.isoDep, systemCode: NDEF_SYSTEM_CODE },
       };
     case "card":

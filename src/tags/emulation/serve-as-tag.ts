@@ -1,3 +1,4 @@
+/** Answers a phone that has activated the reader as a Type 3 or Type 4 Tag. */
 import { type Activation, type Identity, orNothing, type Radio, RadioError } from "../../base/radio.ts";
 import type { TagRadio } from "../../base/tag-radio.ts";
 import { NDEF_SYSTEM_CODE } from "../type3.ts";
@@ -5,14 +6,14 @@ import type { EmulatedFile } from "./file.ts";
 import { Type3Card } from "./type3-card.ts";
 import { Type4Card } from "./type4-card.ts";
 
-/** Android lets go of a tag and selects it again within some 50 ms. After this long, it is another touch. */
+/** Android lets go of a tag and selects it again within some 50 ms. A selection after this long is a new touch. */
 export const RESELECT_MS = 300;
-/** Phones check a FeliCa tag's presence several times a second. One that is silent has moved on. */
+/** Phones check a FeliCa tag's presence several times a second. A phone that is silent this long has moved on. */
 const FELICA_SILENCE_MS = 1000;
 const MAX_DAMAGED_IN_A_ROW = 8;
 
 export interface SessionHooks {
-  /** Stores a message that the phone wrote, and then calls `confirm`. If it rejects, the phone is told of a failure. */
+  /** Stores a message that the phone wrote, then calls `confirm`. A rejection tells the phone that the write failed. */
   written(ndef: Buffer, confirm: () => Promise<void>): Promise<void>;
   /** Called after each response that has reached the phone. */
   responded(): void;
@@ -52,7 +53,7 @@ function channelFor(
   return { card: new Type3Card(file, identity.nfcid2), receive, send: (response) => radio.respond(response) };
 }
 
-/** Serves a phone that has activated us as a tag, until it lets go. Tells whether the activation was one of a tag's. */
+/** Serves the phone until it lets go. Resolves to false at once if the phone did not activate us as a tag. */
 export async function serveAsTag(
   activation: Activation,
   { identity, file, radio, tagRadio }: { identity: Identity; file: EmulatedFile; radio: Radio; tagRadio: TagRadio },

@@ -1,15 +1,36 @@
+/** An emulated Type 3 Tag (FeliCa): answers a reader's commands. Commands and responses lack their length byte, LEN. */
 import { ByteReader, bytes, EMPTY, hex } from "../../base/bytes.ts";
 import { DecodeError, tryDecode } from "../../base/errors.ts";
-import { BLOCK_SIZE, decodeAttributes, encodeAttributes, NDEF_SYSTEM_CODE, ServiceCode, Type3 } from "../type3.ts";
+import {
+  ATTRIBUTE_BLOCK,
+  BLOCK_SIZE,
+  BlockElement,
+  decodeAttributes,
+  encodeAttributes,
+  FIRST_DATA_BLOCK,
+  IDM_SIZE,
+  NDEF_SYSTEM_CODE,
+  ServiceCode,
+  Type3,
+} from "../type3.ts";
 import type { NdefFile } from "./file.ts";
 
-/** Frames then stay within the chip's 64-byte FIFO. */
+/** The limits that the tag announces. They keep each frame within the chip's 64-byte buffer (FIFO). */
 const LIMITS = { blocksPerRead: 3, blocksPerWrite: 2 };
-/** Some readers ask for more than was announced. This many fit a frame. */
+/** Some readers ask for more blocks than the tag announced. This many blocks fit a frame. */
 const MAX_BLOCKS = 15;
-/** Asks for the longest waits. */
+/** The manufacturer parameter, PMm. All ones asks for the longest response times (Type 3 Tag 1.0, 2.3.1.2). */
 export const PMM: Buffer = Buffer.alloc(8, 0xff);
 
+/** In a poll's system code, this byte matches any byte. */
+export const WILDCARD = 0xff;
+/** A poll with this request code asks for the system code in the response. */
+export const SYSTEM_CODE_REQUEST = 0x01;
+/** REQUEST RESPONSE asks for the card's mode. A card is in mode 0 until it is authenticated. */
+const MODE_0 = 0x00;
+const SYSTEM_COUNT = 1;
+
+/** Status flags 1 and 2 of a response to CHECK or UPDATE (Type 3 Tag 1.0, 5.6). */
 const Type3Status = {
   ok: hex("00 00"),
   memoryError: hex("FF 70"),
@@ -18,7 +39,6 @@ const Type3Status = {
   badBlock: hex("FF A8"),
 } as const;
 
-/** Answers the commands of a Type 3 Tag, which come and go without their LEN. It is silent to what is not for it. */
 export class Type3Card {
   readonly #file: NdefFile;
   readonly #nfcid2: Buffer;
@@ -31,11 +51,12 @@ export class Type3Card {
     this.#blocks = Math.floor(file.capacity / BLOCK_SIZE);
   }
 
-  /** In place of the response to a write that could not be kept. */
+  /** The response to send instead when a written message could not be stored. */
   refusal(): Buffer {
     return bytes(Type3.UPDATE + 1, this.#nfcid2, Type3Status.memoryError);
   }
 
+  /** Undefined for a command that is malformed, unknown or meant for another tag. The tag then stays silent. */
   respond(command: Buffer): Buffer | undefined {
     const [code = -1] = command;
     const body = tryDecode(() => this.#body(code, new ByteReader(command.subarray(1), "Type 3 command")));
@@ -47,16 +68,18 @@ export class Type3Card {
     if (code === Type3.POLLING) {
       const wanted = reader
         .take(2, "system code")
-        .every((byte, index) => byte === 0xff || byte === NDEF_SYSTEM_CODE[index]);
-      return wanted ? bytes(PMM, reader.u8("request code") === 1 ? NDEF_SYSTEM_CODE : EMPTY) : undefined;
+        .every((byte, index) => byte === WILDCARD || byte === NDEF_SYSTEM_CODE[index]);
+      return wanted
+        ? bytes(PMM, reader.u8("request code") === SYSTEM_CODE_REQUEST ? NDEF_SYSTEM_CODE : EMPTY)
+        : undefined;
     }
-    if (!reader.take(8, "ID").equals(this.#nfcid2)) return undefined;
-    if (code === Type3.REQUEST_RESPONSE) return bytes(0);
-    if (code === Type3.REQUEST_SYSTEM_CODE) return bytes(1, NDEF_SYSTEM_CODE);
+    if (!reader.take(IDM_SIZE, "ID").equals(this.#nfcid2)) return undefined;
+    if (code === Type3.REQUEST_RESPONSE) return bytes(MODE_0);
+    if (code === Type3.REQUEST_SYSTEM_CODE) return bytes(SYSTEM_COUNT, NDEF_SYSTEM_CODE);
     if (code !== Type3.CHECK && code !== Type3.UPDATE) return undefined;
     const services = Array.from({ length: reader.u8("service count") }, () => reader.take(2, "service").readUInt16LE());
     const blocks = Array.from({ length: reader.u8("block count") }, () =>
-      reader.u8("block element") & 0x80 ? reader.u8("block") : reader.take(2, "block").readUInt16LE(),
+      reader.u8("block element") & BlockElement.twoBytes ? reader.u8("block") : reader.take(2, "block").readUInt16LE(),
     );
     const allowed = (service: number): boolean =>
       service === ServiceCode.write ? this.#file.writable : service === ServiceCode.read && code === Type3.CHECK;
@@ -74,7 +97,7 @@ export class Type3Card {
 
   #read(block: number): Buffer {
     const file = this.#file;
-    if (block > 0) return file.read((block - 1) * BLOCK_SIZE, BLOCK_SIZE);
+    if (block > ATTRIBUTE_BLOCK) return file.read((block - FIRST_DATA_BLOCK) * BLOCK_SIZE, BLOCK_SIZE);
     return encodeAttributes({
       ...LIMITS,
       blocks: this.#blocks,
@@ -85,8 +108,8 @@ export class Type3Card {
   }
 
   #write(block: number, data: Buffer): boolean {
-    if (block > 0) {
-      this.#file.write((block - 1) * BLOCK_SIZE, data);
+    if (block > ATTRIBUTE_BLOCK) {
+      this.#file.write((block - FIRST_DATA_BLOCK) * BLOCK_SIZE, data);
       return true;
     }
     const attributes = decodeAttributes(data);

@@ -1,17 +1,32 @@
+/** An emulated Type 4 Tag: answers a reader's commands, which are APDUs (application protocol data units). */
 import { bytes, hex, u16 } from "../../base/bytes.ts";
-import { CC_FILE, Instruction, NDEF_AID } from "../type4.ts";
+import {
+  Access,
+  CC_FILE,
+  CLA,
+  FileControlTlv,
+  Instruction,
+  MIN_CC_SIZE,
+  NDEF_AID,
+  NLEN_SIZE,
+  SelectP1,
+} from "../type4.ts";
 import type { NdefFile } from "./file.ts";
 
 const NDEF_FILE = hex("E1 04");
-const NLEN_SIZE = 2;
-/** iOS has read a tag with this MLe. */
+const MAPPING_VERSION_2_0 = 0x20;
+/** The length of the NDEF file control TLV's value (Type 4 Tag 2.0, 5.1.2.1). */
+const FILE_CONTROL_LENGTH = 6;
+/** The offsets of the fields of a command (Type 4 Tag 2.0, 4.2.1). */
+const Offset = { cla: 0, ins: 1, p1: 2, body: 4 } as const;
+/** MLe, the most bytes that one command may read. iOS is known to have read a tag with this value. */
 const MLE = 0x54;
-/** Each write then fits one 64-byte frame: the chip's handling of chained ones has a known fault. */
+/** MLc, the most bytes that one command may write. A write fits a 64-byte frame, as the chip's chaining is faulty. */
 const MLC = 0x34;
-/** What the chip can send in one response, and what Le = 0 stands for. */
+/** The most data that the chip can send in one response. An expected length (Le) of 0 stands for this many bytes. */
 const MAX_RESPONSE = 256;
 
-const Sw = {
+const StatusWord = {
   ok: hex("90 00"),
   memoryFailure: hex("65 81"),
   wrongLength: hex("67 00"),
@@ -26,6 +41,7 @@ const Sw = {
 
 /** Splits what follows the header into data and Le, in their short or extended forms. Le is 0 where it is absent. */
 function parseBody(body: Buffer): { data: Buffer; le: number } | undefined {
+  // In the extended form, a zero byte comes first and each length takes two bytes.
   const size = body.length > 2 && body[0] === 0 ? 2 : 1;
   const fields = body.subarray(size - 1);
   const le = (field: Buffer): number => (field.length === 0 ? 0 : field.readUIntBE(0, size) || 256 ** size);
@@ -35,7 +51,7 @@ function parseBody(body: Buffer): { data: Buffer; le: number } | undefined {
   return { data: fields.subarray(size, end), le: le(fields.subarray(end)) };
 }
 
-/** Answers the APDUs of a Type 4 Tag. Whatever comes gets a status word, and the session goes on. */
+/** Every command gets a status word, even a malformed command, and the session goes on. */
 export class Type4Card {
   readonly #file: NdefFile;
   #selected: "nothing" | "application" | "cc" | "ndef" = "nothing";
@@ -44,67 +60,70 @@ export class Type4Card {
     this.#file = file;
   }
 
-  /** In place of the response to a write that could not be kept. */
+  /** The response to send instead when a written message could not be stored. */
   refusal(): Buffer {
-    return Sw.memoryFailure;
+    return StatusWord.memoryFailure;
   }
 
   respond(apdu: Buffer): Buffer {
-    const body = apdu.length >= 4 ? parseBody(apdu.subarray(4)) : undefined;
-    if (!body) return Sw.wrongLength;
+    const body = apdu.length >= Offset.body ? parseBody(apdu.subarray(Offset.body)) : undefined;
+    if (!body) return StatusWord.wrongLength;
     // Android checks presence on logical channel 3, which is not open.
-    if (apdu[0] !== 0x00) return Sw.unknownClass;
-    const offset = apdu.readUInt16BE(2);
-    if (apdu[1] === Instruction.SELECT) return this.#select(apdu.readUInt8(2), body.data);
-    if (apdu[1] !== Instruction.READ_BINARY && apdu[1] !== Instruction.UPDATE_BINARY) return Sw.unknownInstruction;
-    if (this.#selected !== "cc" && this.#selected !== "ndef") return Sw.noCurrentFile;
-    return apdu[1] === Instruction.READ_BINARY
+    if (apdu[Offset.cla] !== CLA) return StatusWord.unknownClass;
+    const offset = apdu.readUInt16BE(Offset.p1);
+    if (apdu[Offset.ins] === Instruction.SELECT) return this.#select(apdu.readUInt8(Offset.p1), body.data);
+    if (apdu[Offset.ins] !== Instruction.READ_BINARY && apdu[Offset.ins] !== Instruction.UPDATE_BINARY)
+      return StatusWord.unknownInstruction;
+    if (this.#selected !== "cc" && this.#selected !== "ndef") return StatusWord.noCurrentFile;
+    return apdu[Offset.ins] === Instruction.READ_BINARY
       ? this.#read(offset, Math.min(body.le, MAX_RESPONSE))
       : this.#update(offset, body.data);
   }
 
   #select(p1: number, name: Buffer): Buffer {
     const file = name.equals(CC_FILE) ? "cc" : name.equals(NDEF_FILE) ? "ndef" : undefined;
-    const selected = p1 === 0x04 ? name.equals(NDEF_AID) && "application" : this.#selected !== "nothing" && file;
-    if (!selected) return Sw.notFound;
+    const selected =
+      p1 === SelectP1.byName ? name.equals(NDEF_AID) && "application" : this.#selected !== "nothing" && file;
+    if (!selected) return StatusWord.notFound;
     this.#selected = selected;
-    return Sw.ok;
+    return StatusWord.ok;
   }
 
   #read(offset: number, length: number): Buffer {
     const file = this.#file;
     if (this.#selected === "cc") {
+      // The capability container (Type 4 Tag 2.0, 5.1).
       const cc = bytes(
-        u16(15),
-        0x20,
+        u16(MIN_CC_SIZE),
+        MAPPING_VERSION_2_0,
         u16(MLE),
         u16(MLC),
-        0x04,
-        6,
+        FileControlTlv.ndef,
+        FILE_CONTROL_LENGTH,
         NDEF_FILE,
         u16(NLEN_SIZE + file.capacity),
-        0x00,
-        file.writable ? 0x00 : 0xff,
+        Access.granted,
+        file.writable ? Access.granted : Access.denied,
       );
-      return offset < cc.length ? bytes(cc.subarray(offset, offset + length), Sw.ok) : Sw.wrongOffset;
+      return offset < cc.length ? bytes(cc.subarray(offset, offset + length), StatusWord.ok) : StatusWord.wrongOffset;
     }
-    if (offset >= NLEN_SIZE + file.capacity) return Sw.wrongOffset;
+    if (offset >= NLEN_SIZE + file.capacity) return StatusWord.wrongOffset;
     const nlen = u16(file.readLength()).subarray(offset, offset + length);
-    return bytes(nlen, file.read(Math.max(0, offset - NLEN_SIZE), length - nlen.length), Sw.ok);
+    return bytes(nlen, file.read(Math.max(0, offset - NLEN_SIZE), length - nlen.length), StatusWord.ok);
   }
 
   #update(offset: number, data: Buffer): Buffer {
     const file = this.#file;
-    if (this.#selected !== "ndef" || !file.writable) return Sw.notAllowed;
-    if (offset + data.length > NLEN_SIZE + file.capacity) return Sw.noSpace;
+    if (this.#selected !== "ndef" || !file.writable) return StatusWord.notAllowed;
+    if (offset + data.length > NLEN_SIZE + file.capacity) return StatusWord.noSpace;
     if (offset >= NLEN_SIZE) file.write(offset - NLEN_SIZE, data);
-    // NLEN is written whole or not at all.
-    else if (offset !== 0 || data.length < NLEN_SIZE) return Sw.wrongLength;
-    else if (data.readUInt16BE() > file.capacity) return Sw.noSpace;
+    // NLEN, the message's length, is written whole or not at all.
+    else if (offset !== 0 || data.length < NLEN_SIZE) return StatusWord.wrongLength;
+    else if (data.readUInt16BE() > file.capacity) return StatusWord.noSpace;
     else {
       file.writeLength(data.readUInt16BE());
       file.write(0, data.subarray(NLEN_SIZE));
     }
-    return Sw.ok;
+    return StatusWord.ok;
   }
 }
