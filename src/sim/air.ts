@@ -1,3 +1,4 @@
+/** The simulated radio: carries frames and fields between a reader and the phones and tags in its reach. */
 import { Alarm, type Clock, sleep } from "../base/clock.ts";
 import type { BitRate } from "../base/radio.ts";
 import type { Random } from "../base/random.ts";
@@ -6,16 +7,17 @@ import type { Role } from "../dep/dep-link.ts";
 /** From the end of one frame to the start of its answer. */
 const TURNAROUND_MS = 0.3;
 
+/** How a frame is sent: its bit rate, and type A, type B, FeliCa (F) or active mode. */
 export interface Tuning {
   readonly rate: BitRate;
   readonly framing: "A" | "B" | "F" | "active";
 }
 
-/** `data` holds the start byte and LEN where the protocol has them, but no CRC. */
+/** `data` holds the start byte and the length byte (LEN) where the protocol has them, but no checksum (CRC). */
 export interface AirFrame extends Tuning {
   readonly from: Role;
   readonly data: Buffer;
-  /** Its CRC is wrong. */
+  /** The frame's CRC is wrong. */
   readonly damaged?: boolean;
 }
 
@@ -25,7 +27,7 @@ export interface AirFaults {
   readonly damage?: number;
 }
 
-/** Something in reach of the others. */
+/** A device on the air: a chip, a phone, a tag or a bridge to another program. */
 export interface Station {
   readonly field: boolean;
   hear(frame: AirFrame): void;
@@ -77,7 +79,7 @@ export class Air {
     for (const station of this.#stations) if (station !== source) station.fieldChanged();
   }
 
-  /** Whether `station` is in another's field. */
+  /** Whether `station` is in another station's field. */
   fieldAt(station: Station): boolean {
     if (!this.#stations.has(station)) return false;
     for (const other of this.#stations) if (other !== station && other.field) return true;
@@ -94,13 +96,13 @@ export class Air {
   }
 }
 
-/** A chip's, phone's or tag's contact with the air. It holds the last frame that it heard until that is read. */
+/** Connects a chip, phone or tag to the air. The last frame heard is held until `receive` takes it. */
 export class Antenna implements Station {
   readonly air: Air;
   role: Role = "initiator";
   /** Whether the receiver is tuned to a frame, asked at the moment that the frame arrives. */
   tunedTo: (frame: AirFrame) => boolean = () => false;
-  /** Set when an outside field goes; cleared by whoever has noted it. */
+  /** Set when an outside field goes off. The code that acts on the loss clears the flag. */
   fieldLost = false;
   readonly #alarm: Alarm;
   #field = false;
@@ -133,7 +135,7 @@ export class Antenna implements Station {
     this.#alarm.ring();
   }
 
-  /** Takes up a role afresh. */
+  /** Starts over in `role`, and forgets any held frame or lost field. */
   begin(role: Role, tunedTo: (frame: AirFrame) => boolean): void {
     this.role = role;
     this.tunedTo = tunedTo;
@@ -143,7 +145,7 @@ export class Antenna implements Station {
 
   async send(tuning: Tuning, data: Buffer, damaged = false): Promise<void> {
     this.#held = undefined;
-    // In passive mode nothing carries without the initiator's field.
+    // In passive mode no frame is carried without the initiator's field.
     const carried = tuning.framing === "active" || (this.role === "initiator" ? this.#field : this.air.fieldAt(this));
     if (carried) {
       await this.air.transmit(this, { rate: tuning.rate, framing: tuning.framing, from: this.role, data, damaged });

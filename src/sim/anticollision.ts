@@ -1,17 +1,26 @@
-/** How an initiator finds a passive target, from both sides. In a real device the chip does this by itself. */
+/** Polling and anticollision: how an initiator finds and selects a passive target. Real chips do this themselves. */
 import { bytes, chunks, EMPTY, hex, startsWith } from "../base/bytes.ts";
 import type { BitRate } from "../base/radio.ts";
+import { SYSTEM_CODE_REQUEST, WILDCARD } from "../tags/emulation/type3-card.ts";
 import { type AirFrame, type Antenna, passiveTuning, sameTuning, type Tuning } from "./air.ts";
 
-const SENS_REQ = 0x26;
+/** Type A's requests. The data sheet calls them REQA, WUPA and Halt (MF1S70yyX/V1, 9.1). */
+export const SENS_REQ = 0x26;
 const ALL_REQ = 0x52;
 export const SLP_REQ: Buffer = hex("50 00");
+/** A type A ID (NFCID1) is selected four bytes at a time. Each such cascade level has its own command. */
 const SEL_COMMANDS = [0x93, 0x95, 0x97];
+/** The byte after a SEL command: either asks for the level's part of the ID, or selects the part that follows. */
+const SelPar = { anticollision: 0x20, select: 0x70 } as const;
 const CASCADE_TAG = 0x88;
-/** SEL_RES: the NFCID1 goes on at the next level. */
+/** In SEL_RES, the answer to a selection, this bit says that the ID continues at the next level (AN10833, 3.2). */
 const CASCADE_BIT = 0x04;
+/** The codes of the FeliCa poll and its response. */
+export const SENSF_REQ = 0x00;
+const SENSF_RES = 0x01;
+const SENSF_REQ_LENGTH = 6;
 const TYPE_A = passiveTuning(106);
-/** Chosen so that an empty poll lasts as long as the manual says: 5 ms for type A, 3.6 ms for one FeliCa time slot. */
+/** Chosen so that an empty poll lasts 5 ms for type A, and 3.6 ms for one FeliCa time slot (UM0701-02, 7.3.5). */
 const TYPE_A_WAIT_MS = 4.4;
 const felicaWaitMs = (slots: number): number => 1.5 + 1.21 * slots;
 
@@ -28,6 +37,7 @@ export interface IdentityF {
   readonly systemCode: Buffer;
 }
 
+/** Appends the block check character (BCC), the XOR of the bytes. */
 const withBcc = (part: Buffer): Buffer =>
   bytes(
     part,
@@ -52,7 +62,7 @@ async function poll(
   return answer && !answer.damaged ? answer.data : EMPTY;
 }
 
-/** `known` selects one target without anticollision: its NFCID1 with the cascade tags. */
+/** `known` is a target's NFCID1 with its cascade tags. If given, that target is selected without anticollision. */
 export async function pollTypeA(antenna: Antenna, signal: AbortSignal, known = EMPTY): Promise<IdentityA | undefined> {
   const ask = (data: Buffer): Promise<Buffer> => poll(antenna, TYPE_A, data, TYPE_A_WAIT_MS, signal);
   const sensRes = await ask(bytes(SENS_REQ));
@@ -60,9 +70,9 @@ export async function pollTypeA(antenna: Antenna, signal: AbortSignal, known = E
   const knownParts = [...chunks(known, 4)].map(withBcc);
   let nfcid1 = EMPTY;
   for (const command of SEL_COMMANDS) {
-    const part = knownParts.shift() ?? (await ask(bytes(command, 0x20)));
+    const part = knownParts.shift() ?? (await ask(bytes(command, SelPar.anticollision)));
     if (!withBcc(part.subarray(0, 4)).equals(part) || part.length !== 5) return undefined;
-    const [selRes] = await ask(bytes(command, 0x70, part));
+    const [selRes] = await ask(bytes(command, SelPar.select, part));
     if (selRes === undefined) return undefined;
     nfcid1 = bytes(nfcid1, part.subarray(selRes & CASCADE_BIT ? 1 : 0, 4));
     if (!(selRes & CASCADE_BIT)) return { sensRes, nfcid1, selRes };
@@ -70,7 +80,7 @@ export async function pollTypeA(antenna: Antenna, signal: AbortSignal, known = E
   return undefined;
 }
 
-/** `request` is SENSF_REQ without LEN. Resolves to SENSF_RES with it. */
+/** `request` is SENSF_REQ without its length byte. Resolves to SENSF_RES with its length byte. */
 export async function pollTypeF(
   antenna: Antenna,
   rate: BitRate,
@@ -79,10 +89,10 @@ export async function pollTypeF(
 ): Promise<Buffer | undefined> {
   const waitMs = felicaWaitMs((request[4] ?? 0) + 1);
   const answer = await poll(antenna, passiveTuning(rate), bytes(request.length + 1, request), waitMs, signal);
-  return answer.length >= 18 && answer[0] === answer.length && answer[1] === 0x01 ? answer : undefined;
+  return answer.length >= 18 && answer[0] === answer.length && answer[1] === SENSF_RES ? answer : undefined;
 }
 
-/** A target's side. It answers polls, and says which frames are for the layer above. */
+/** The target's side: answers polls, and passes other frames to the layer above. */
 export class PollResponder {
   readonly #a: IdentityA | undefined;
   readonly #f: IdentityF | undefined;
@@ -96,7 +106,7 @@ export class PollResponder {
     this.#f = f;
   }
 
-  /** The field has gone, or the target has met a command that it does not know. */
+  /** Returns to idle, as a target does when the field goes off or a command is unknown. */
   reset(): void {
     this.#stateA = "idle";
     this.#polledF = false;
@@ -126,7 +136,7 @@ export class PollResponder {
     const state = this.#stateA;
     if (data.length === 1 && (data[0] === ALL_REQ || data[0] === SENS_REQ)) {
       if (state === "asleep" && data[0] === SENS_REQ) return undefined;
-      // A selected target takes a poll for a wrong command: it falls back to idle, and answers only the next one.
+      // A selected target treats a poll as a wrong command: it falls back to idle, and answers only the next poll.
       this.#stateA = state === "selected" ? "idle" : "ready";
       return state === "selected" ? undefined : a.sensRes;
     }
@@ -137,8 +147,8 @@ export class PollResponder {
     const parts = cascade(a.nfcid1);
     const part = parts[SEL_COMMANDS.indexOf(data[0] ?? 0)];
     if (state !== "ready" || !part) return undefined;
-    if (data.length === 2 && data[1] === 0x20) return withBcc(part);
-    if (!data.subarray(1).equals(bytes(0x70, withBcc(part)))) return undefined;
+    if (data.length === 2 && data[1] === SelPar.anticollision) return withBcc(part);
+    if (!data.subarray(1).equals(bytes(SelPar.select, withBcc(part)))) return undefined;
     if (part !== parts.at(-1)) return bytes(CASCADE_BIT);
     this.#stateA = "selected";
     return bytes(a.selRes);
@@ -147,10 +157,11 @@ export class PollResponder {
   #answerF(data: Buffer): Buffer | "pass" | undefined {
     const f = this.#f;
     if (!f) return undefined;
-    if (data.length !== 6 || !startsWith(data, hex("06 00"))) return this.#polledF ? "pass" : undefined;
-    if (!f.systemCode.every((byte, i) => data[2 + i] === 0xff || data[2 + i] === byte)) return undefined;
+    if (data.length !== SENSF_REQ_LENGTH || !startsWith(data, bytes(SENSF_REQ_LENGTH, SENSF_REQ)))
+      return this.#polledF ? "pass" : undefined;
+    if (!f.systemCode.every((byte, i) => data[2 + i] === WILDCARD || data[2 + i] === byte)) return undefined;
     this.#polledF = true;
-    const response = bytes(0x01, f.nfcid2, f.pad, data[4] === 0x01 ? f.systemCode : EMPTY);
+    const response = bytes(SENSF_RES, f.nfcid2, f.pad, data[4] === SYSTEM_CODE_REQUEST ? f.systemCode : EMPTY);
     return bytes(response.length + 1, response);
   }
 }

@@ -1,3 +1,4 @@
+/** The simulated serial cable between a host and a chip model, with its delays and faults. */
 import { bytes } from "../base/bytes.ts";
 import { type Clock, sleep } from "../base/clock.ts";
 import { type Random, randomBytes } from "../base/random.ts";
@@ -6,7 +7,7 @@ import { type Line, type LineListener, Pn532Error, wireTimeMs } from "../pn532/l
 
 /** What the chip's end of the cable offers. */
 export interface ChipPins {
-  /** Bytes that the host sent at `baudRate`, told as the last of them ends. */
+  /** Called with bytes that the host sent at `baudRate`, when the last byte has arrived. */
   receive(data: Buffer, baudRate: number): void;
   onTransmit: ((data: Buffer, baudRate: number) => void) | undefined;
 }
@@ -24,12 +25,12 @@ export interface LineFaults {
 
 export type Direction = "toChip" | "toHost";
 
-/** The wires between a host and a chip model. Bytes take their time, and turn to garbage at the wrong rate. */
+/** Bytes take as long as on a real wire, and turn to garbage if the two ends use different baud rates. */
 export class Cable {
   faults: LineFaults = {};
   /** Sees each write, and returns what is to arrive in its place. */
   tamper: ((data: Buffer, direction: Direction) => Buffer) | undefined;
-  /** The host's. */
+  /** The baud rate of the host's end. */
   baudRate: number = POWER_ON_BAUD_RATE;
   readonly #clock: Clock;
   readonly #random: Random;

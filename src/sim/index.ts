@@ -1,3 +1,4 @@
+/** The simulator's public interface: a reader, phones and tags that need no hardware. */
 export type { AirFaults } from "./air.ts";
 export type { LineFaults } from "./cable.ts";
 export type { Touch, TouchResult } from "./phone.ts";

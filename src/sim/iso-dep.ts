@@ -1,18 +1,26 @@
-/** The block protocol of ISO 14443-4, which chips and tags run by themselves. Both sides, without CID or NAD. */
+/** ISO-DEP (ISO 14443-4), the block protocol that chips and cards run themselves. Both sides, without CID or NAD. */
 import { bytes, EMPTY } from "../base/bytes.ts";
 
+/** Request for answer to select (RATS) starts ISO-DEP on type A. The card replies with its answer to select (ATS). */
 export const RATS = 0xe0;
+/** Type B's poll (REQB), its answer (ATQB), and the command that selects the card (ATTRIB), by their first bytes. */
+export const TypeB = { REQB: 0x05, ATQB: 0x50, ATTRIB: 0x1d } as const;
+/** The protocol control byte (PCB) starts each block. `wtx` is a waiting time extension. */
 const Pcb = { information: 0x02, chaining: 0x10, ack: 0xa2, nak: 0xb2, deselect: 0xc2, wtx: 0xf2 } as const;
+const BLOCK_NUMBER = 0x01;
+/** Leaves out the block number, and the bit that means chaining in an information block and NAK in an ACK. */
+const BLOCK_TYPE = 0xee;
+const WTX_MULTIPLIER = 0x3f;
 /** The index of a frame size is its code in RATS and ATS. */
 const FRAME_SIZES = [16, 24, 32, 40, 48, 64, 96, 128, 256];
-/** The PCB and the CRC. */
+/** The bytes that the PCB and the checksum take of each frame. */
 const OVERHEAD = 3;
 const TOLERATED_ERRORS = 3;
 
 export const frameSizeOf = (code: number): number => FRAME_SIZES[code & 0x0f] ?? 256;
-const isInformation = (pcb: number): boolean => (pcb & 0xee) === Pcb.information;
+const isInformation = (pcb: number): boolean => (pcb & BLOCK_TYPE) === Pcb.information;
 
-/** The reader's side. */
+/** The reader's side. ISO 14443 calls a reader a proximity coupling device (PCD). */
 export class Pcd {
   readonly #ask: (block: Buffer, waitFactor: number) => Promise<Buffer | undefined>;
   readonly #size: number;
@@ -48,15 +56,15 @@ export class Pcd {
   async #transfer(block: Buffer): Promise<Buffer | undefined> {
     let next = block;
     for (let errors = 0; errors <= TOLERATED_ERRORS; ) {
-      const answer = await this.#ask(next, next[0] === Pcb.wtx ? (next[1] ?? 1) & 0x3f : 1);
+      const answer = await this.#ask(next, next[0] === Pcb.wtx ? (next[1] ?? 1) & WTX_MULTIPLIER : 1);
       const pcb = answer?.[0];
       if (answer && pcb === Pcb.wtx) next = answer;
-      else if (pcb !== undefined && (pcb & 1) === this.#number) {
+      else if (pcb !== undefined && (pcb & BLOCK_NUMBER) === this.#number) {
         this.#number ^= 1;
         return answer;
       } else {
         errors++;
-        // An ACK with the other number says that the card has not seen the block.
+        // An ACK with the other block number says that the card has not seen the block.
         next = pcb === undefined && isInformation(block.readUInt8()) ? bytes(Pcb.nak | this.#number) : block;
       }
     }
@@ -64,7 +72,7 @@ export class Pcd {
   }
 }
 
-/** What a block from the reader leads to. */
+/** The card's reaction to one block from the reader. */
 export interface Reaction {
   readonly reply?: Buffer;
   readonly apdu?: Buffer;
@@ -73,7 +81,7 @@ export interface Reaction {
   readonly granted?: boolean;
 }
 
-/** The card's side. */
+/** The card's side. ISO 14443 calls a card a proximity integrated circuit card (PICC). */
 export class Picc {
   readonly #size: number;
   #number = 1;
@@ -85,7 +93,7 @@ export class Picc {
     this.#size = frameSize - OVERHEAD;
   }
 
-  /** Whether part of a response waits for the reader to ask for it. */
+  /** Whether part of a response is still to be sent. */
   get sending(): boolean {
     return this.#unsent.length > 0;
   }
@@ -102,16 +110,16 @@ export class Picc {
       this.#received = EMPTY;
       return { apdu };
     }
-    if ((pcb & 0xee) !== Pcb.ack) return {};
-    if ((pcb & 1) === this.#number && this.#last) return { reply: this.#last };
-    // A NAK with the other number is also how a reader checks that the card is there.
-    if ((pcb & 0xfe) === Pcb.nak) return { reply: bytes(Pcb.ack | this.#number) };
+    if ((pcb & BLOCK_TYPE) !== Pcb.ack) return {};
+    if ((pcb & BLOCK_NUMBER) === this.#number && this.#last) return { reply: this.#last };
+    // A NAK with the other block number is also how a reader checks that the card is there.
+    if ((pcb & ~BLOCK_NUMBER) === Pcb.nak) return { reply: bytes(Pcb.ack | this.#number) };
     if (!this.sending) return {};
     this.#number ^= 1;
     return { reply: this.respond(this.#unsent) };
   }
 
-  /** The first block of a response. */
+  /** Returns the first block of a response, and keeps the rest until the reader asks. */
   respond(response: Buffer): Buffer {
     this.#unsent = response.subarray(this.#size);
     return this.#send(

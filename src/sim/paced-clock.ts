@@ -1,15 +1,16 @@
+/** A clock that runs the simulator in real time, although the model's steps are far shorter than a timer can wait. */
 import type { Cancel, Clock } from "../base/clock.ts";
 import { Agenda } from "./agenda.ts";
 
 /**
- * A busy wait looks for input every so many milliseconds, and at the time every so many idle steps: a few microseconds.
- * Each look makes garbage, and collecting more of it would make the model late.
+ * A busy wait yields for input every `sliceMs`, and reads the time every `steps` idle steps (a few microseconds).
+ * Both make garbage, so doing either more often would make the model late through garbage collection.
  */
 const SPIN = { sliceMs: 0.04, steps: 1000 };
 
 /**
- * Real time for a model whose steps are far shorter than a timer can wait. While a timer's work runs, the time is the
- * moment at which it was due, so being late for one step does not delay the steps that follow from it.
+ * While a timer's action runs, `now` gives the moment at which the timer was due. A step that runs late therefore does
+ * not delay the steps that follow from it.
  */
 export class PacedClock implements Clock {
   readonly #agenda = new Agenda();
@@ -17,7 +18,7 @@ export class PacedClock implements Clock {
   #dueTime: number | undefined;
   #disarm: Cancel = () => {};
 
-  /** With `spin` it takes a core to busy-wait for its timers, and is then on time to within microseconds. */
+  /** With `spin`, the clock busy-waits for its timers. That takes a core, but is on time to within microseconds. */
   constructor(spin = false) {
     this.#spin = spin;
   }
@@ -46,7 +47,7 @@ export class PacedClock implements Clock {
       this.#disarm = (): void => clearTimeout(timer);
       return;
     }
-    // The promises that the first one wakes all run before the second, and no input comes between the two.
+    // All promises that `#begin` wakes run before `#end`, and no input is handled between the two.
     const immediates = [setImmediate(this.#begin), setImmediate(this.#end)];
     this.#disarm = (): void => immediates.forEach(clearImmediate);
   }

@@ -1,3 +1,4 @@
+/** A simulated phone's NFC controller: a Radio that works directly on the air, with no chip model or cable. */
 import { bytes, hex } from "../base/bytes.ts";
 import {
   type Activation,
@@ -8,6 +9,7 @@ import {
   type Mode,
   type Radio,
   RadioError,
+  SelRes,
   START_BYTE,
   type TargetA,
   type TargetF,
@@ -15,9 +17,9 @@ import {
 } from "../base/radio.ts";
 import { encodeRequest } from "../dep/dep-pdu.ts";
 import { type AirFrame, type Antenna, passiveTuning, sameTuning, type Tuning } from "./air.ts";
-import { PollResponder, pollTypeA, pollTypeF } from "./anticollision.ts";
+import { PollResponder, pollTypeA, pollTypeF, SENSF_REQ } from "./anticollision.ts";
 
-/** Long enough for a reader whose host writes the ATR_RES. */
+/** Long enough for a reader whose host writes the answer to an activation (ATR_RES), in place of the chip. */
 const ACTIVE_ATR_TIMEOUT_MS = 40;
 const FIELD_CHECK_MS = 5;
 
@@ -25,7 +27,7 @@ function tuningOf({ rate, active }: Mode): Tuning {
   return active ? { rate, framing: "active" } : passiveTuning(rate);
 }
 
-/** A phone's NFC controller: a Radio straight on the air. It is strict about the start byte, as a real one is. */
+/** Rejects a frame whose start byte is missing or out of place, as a real controller does. */
 export class PhoneRadio implements Radio {
   readonly #antenna: Antenna;
   readonly #listens: readonly Mode[];
@@ -47,7 +49,9 @@ export class PhoneRadio implements Radio {
   }
 
   async pollF(rate: 212 | 424, systemCode: Buffer = ANY_SYSTEM_CODE): Promise<TargetF | undefined> {
-    const response = await this.#inReach(pollTypeF(this.#antenna, rate, bytes(0, systemCode, 0, 0), this.#signal));
+    const response = await this.#inReach(
+      pollTypeF(this.#antenna, rate, bytes(SENSF_REQ, systemCode, 0, 0), this.#signal),
+    );
     this.#tune({ rate, active: false });
     return response && { technology: "F", rate, nfcid2: response.subarray(2, 10) };
   }
@@ -72,13 +76,13 @@ export class PhoneRadio implements Radio {
     antenna.field = false;
     antenna.begin("target", (frame) => this.#listens.some((mode) => sameTuning(frame, tuningOf(mode))));
     const responder = new PollResponder(
-      { sensRes: hex("04 00"), nfcid1, selRes: 0x60 },
+      { sensRes: hex("04 00"), nfcid1, selRes: SelRes.isoDep | SelRes.nfcDep },
       { nfcid2, pad: Buffer.alloc(8), systemCode: ANY_SYSTEM_CODE },
     );
     const next = (ms: number): Promise<AirFrame | undefined> =>
       this.#inReach(responder.next(antenna, antenna.air.clock.now() + ms, this.#signal));
     let frame = await next(timeoutMs);
-    // It cannot switch its own field on into another (ISO 18092, RF collision avoidance), so it listens on.
+    // A phone may not switch its field on inside another field (ISO 18092, RF collision avoidance), so it listens on.
     while (!frame && antenna.air.fieldAt(antenna)) frame = await next(FIELD_CHECK_MS);
     if (!frame) return undefined;
     const mode = { rate: frame.rate, active: frame.framing === "active" };

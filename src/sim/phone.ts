@@ -1,3 +1,4 @@
+/** A simulated Android phone that exchanges messages peer to peer, as Android Beam does. */
 import { sleep } from "../base/clock.ts";
 import { codeOf, DecodeError, tryDecode } from "../base/errors.ts";
 import { silentLog } from "../base/log.ts";
@@ -16,7 +17,7 @@ import { type Air, Antenna } from "./air.ts";
 import { PhoneRadio } from "./phone-radio.ts";
 import type { PhoneProfile } from "./profiles.ts";
 
-/** Android has no limit. */
+/** Android sets no limit on a message's length, so this limit is generous. */
 const MAX_MESSAGE_LENGTH = 64 * 1024 * 1024;
 /** With nothing to do, the phone is taken away once the link has been quiet for this long. */
 const LINGER_MS = 300;
@@ -24,30 +25,30 @@ const LINGER_MS = 300;
 export interface Touch {
   /** The NDEF message to beam. */
   readonly send?: Buffer;
-  /** How long its user takes to touch the screen. */
+  /** How long the phone's user takes to touch the screen. */
   readonly promptMs?: number;
-  /** It stays until it has received this many messages. */
+  /** The phone stays until it has received this many messages. */
   readonly staysFor?: number;
   /** Runs on each link in place of sending. The phone leaves when it returns. */
   readonly script?: (context: ServiceContext) => Promise<void>;
-  /** Its services besides SNEP and NPP. */
+  /** The phone's services besides the two that receive messages, SNEP and NPP. */
   readonly services?: readonly Service[];
   /** The phone is taken away after this long, whatever it is doing. The default is a minute. */
   readonly limitMs?: number;
-  /** It is also taken away if it has found no reader after this long. */
+  /** The phone is also taken away if it has found no reader after this long. */
   readonly findsWithinMs?: number;
-  /** Takes it away at once. */
+  /** Takes the phone away at once. */
   readonly signal?: AbortSignal;
 }
 
 export interface TouchResult {
-  /** How its message went, if it has heard that it did. */
+  /** How the phone's message was delivered. Unset until the phone has had a confirmation. */
   sent?: BeamProtocol | "emulated-tag";
-  /** What the reader pushed to it. */
+  /** What the reader pushed to the phone. */
   readonly received: { readonly via: string; readonly ndef: Buffer }[];
-  /** Its role in each link that came up. */
+  /** The phone's role in each link that came up. */
   readonly links: Role[];
-  /** Why its last attempt failed. */
+  /** Why the phone's last attempt failed. */
   error?: unknown;
 }
 
@@ -76,7 +77,7 @@ export class Phone {
     if (!this.#away.signal.aborted) this.#air.enter(this.#antenna);
     this.#away.signal.addEventListener("abort", () => this.#air.leave(this.#antenna));
     const radio = new PhoneRadio(this.#antenna, this.#profile.listens, this.#away.signal);
-    // It arrives at some point of its cycle.
+    // The phone arrives at a random point of its polling cycle.
     for (let share = this.#random(); !this.#away.signal.aborted; share = 0.9 + this.#random() / 5) {
       const dep = await this.#discover(radio, this.#profile.periodMs * share);
       if (dep) await this.#serve(dep);
@@ -95,7 +96,7 @@ export class Phone {
     };
     let dep = await activateAsTarget(listenMs, { ...options, wt });
     for (const mode of polls) {
-      // It does not switch its field on into another.
+      // A phone does not switch its field on inside another field.
       if (dep || this.#air.fieldAt(this.#antenna)) break;
       dep = await activateAsInitiator(mode, { ...options, rate: 424 });
     }
@@ -109,7 +110,10 @@ export class Phone {
     const servers = protocols.map((name) => (name === "snep" ? defaultSnepServer : nppServer)(MAX_MESSAGE_LENGTH));
     const services = [...servers.map((service) => ({ ...service, ...server })), ...(this.#touch.services ?? [])];
     await new ServiceHost({
-      services: register([...services.map((service) => this.#watched(service)), { name: "user", onLink: this.#use }]),
+      services: register([
+        ...services.map((service) => this.#countingConnections(service)),
+        { name: "user", onLink: this.#actAsUser },
+      ]),
       local: link,
       remote,
       clock: this.#air.clock,
@@ -122,7 +126,7 @@ export class Phone {
     await dep.release();
   }
 
-  #watched(service: Service): Service {
+  #countingConnections(service: Service): Service {
     const { onConnection } = service;
     if (!onConnection) return service;
     return {
@@ -135,8 +139,8 @@ export class Phone {
     };
   }
 
-  /** What its user does once a link is up. */
-  readonly #use = async (context: ServiceContext): Promise<void> => {
+  /** What the phone's user does once a link is up. */
+  readonly #actAsUser = async (context: ServiceContext): Promise<void> => {
     const { send, script, promptMs = 0, staysFor = 0 } = this.#touch;
     const { protocols, client } = this.#profile;
     try {

@@ -1,3 +1,4 @@
+/** How each model of simulated phone polls, and which protocols and link parameters it uses. */
 import type { Mode } from "../base/radio.ts";
 import type { LinkParameters } from "../llcp/parameters.ts";
 import type { BeamProtocol } from "../services/beam.ts";
@@ -5,14 +6,14 @@ import type { ConnectionOptions } from "../services/service.ts";
 
 export interface PhoneProfile {
   readonly link: LinkParameters;
-  /** Its NFC-DEP waiting time exponent as target. */
+  /** The exponent of the response waiting time that the phone announces as an NFC-DEP target. */
   readonly wt: number;
-  /** The modes that it polls in, in order, and those that it listens in between polls. */
+  /** The modes that the phone polls in, in order, and the modes that it listens in between polls. */
   readonly polls: readonly Mode[];
   readonly listens: readonly Mode[];
-  /** From one round of polls to the next. */
+  /** The time from one round of polls to the next. */
   readonly periodMs: number;
-  /** What it tries when it sends, in order. It serves the same. */
+  /** The protocols that the phone tries for sending, in order. The phone runs a server for each too. */
   readonly protocols: readonly BeamProtocol[];
   readonly client: ConnectionOptions;
   readonly server: ConnectionOptions;
@@ -21,9 +22,9 @@ export interface PhoneProfile {
 /** A phone that only reads and writes tags. */
 export interface TagPhoneProfile {
   readonly periodMs: number;
-  /** If anything answers its FeliCa poll, it never tries type A. */
+  /** If anything answers the phone's FeliCa poll, the phone never tries type A. */
   readonly settlesOnFelica: boolean;
-  /** It lets go after reading, selects the tag again and reads it again. */
+  /** The phone lets go after reading, selects the tag again and reads it again. */
   readonly reselects: boolean;
 }
 
@@ -56,10 +57,10 @@ const ANDROID_7: PhoneProfile = {
 /** Link parameters come from captures and from Android's source. The order and timing of polls are our guess. */
 export const PHONES = {
   "android-2.3": ANDROID_2_3,
-  // Its WKS leaves SNEP out, though it serves it.
+  // Android 4.0 serves SNEP, but leaves SNEP out of its list of well-known services (WKS).
   "android-4.0": { ...ANDROID_2_3, polls: [active(424)], protocols: ["snep", "npp"] },
   "android-7": ANDROID_7,
-  // A Pixel 3: LLCP, but Beam is off.
+  // A Pixel 3 with Beam off: the link comes up, but no messages are sent or received.
   "no-beam": { ...ANDROID_7, link: { ...ANDROID_7.link, wks: 0x0003, opt: 3 }, protocols: [] },
   "android-14": { periodMs: 500, settlesOnFelica: true, reselects: true },
   iphone: { periodMs: 300, settlesOnFelica: false, reselects: false },

@@ -1,3 +1,4 @@
+/** A simulated reader: a PN532 model, the cable to it, and the air above it. */
 import type { Clock } from "../base/clock.ts";
 import { type Random, seededRandom } from "../base/random.ts";
 import type { Line } from "../pn532/line.ts";
@@ -19,7 +20,6 @@ export interface SimulatorOptions extends ChipOptions {
   readonly air?: Air;
 }
 
-/** A simulated reader: a PN532 model, the cable to it, and the air above it. */
 export class Simulator {
   readonly air: Air;
   readonly chip: Pn532Model;

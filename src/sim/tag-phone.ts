@@ -1,7 +1,8 @@
+/** A simulated phone with no peer-to-peer mode, which only reads and writes tags. */
 import { bytes } from "../base/bytes.ts";
 import { sleep } from "../base/clock.ts";
 import { LlcpdError } from "../base/errors.ts";
-import { RadioError, SelRes } from "../base/radio.ts";
+import { RANDOM_NFCID1, RadioError, SelRes } from "../base/radio.ts";
 import { type Random, randomBytes } from "../base/random.ts";
 import type { NdefArea } from "../tags/area.ts";
 import { NDEF_SYSTEM_CODE, openType3, Type3 } from "../tags/type3.ts";
@@ -15,10 +16,12 @@ import { Type4Tag } from "./tag-models/cards.ts";
 import { place } from "./tag-models/simulated-tag.ts";
 
 const FRAME_WAIT_MS = 154;
-/** As seen in a trace of Android with another emulator. */
+/** The code for the phone's frame size, 256 bytes. */
+const FSDI = 8;
+/** Android's pause before it selects a tag again, as seen in a trace with another emulator. */
 const RESELECT_AFTER_MS = 46;
 
-/** A phone with no peer-to-peer. It reads the tag that it finds, writes `send` to it, and is a card between polls. */
+/** Reads the tag that it finds, and writes `send` to the tag. Between polls, the phone acts as a card. */
 export class TagPhone {
   readonly #air: Air;
   readonly #random: Random;
@@ -44,12 +47,15 @@ export class TagPhone {
     const leave = (): void => air.leave(this.#antenna);
     away.addEventListener("abort", leave);
     for (let share = this.#random(), done = false; !done && !away.aborted; share = 0.9 + this.#random() / 5) {
-      const remove = place(air, new Type4Tag(undefined, { newId: () => bytes(0x08, randomBytes(this.#random, 3)) }));
+      const remove = place(
+        air,
+        new Type4Tag(undefined, { newId: () => bytes(RANDOM_NFCID1, randomBytes(this.#random, 3)) }),
+      );
       await sleep(air.clock, this.#profile.periodMs * share, away);
       remove();
       if (away.aborted) break;
       air.enter(this.#antenna);
-      done = await this.#use(this.#send).catch((error: unknown) => {
+      done = await this.#readAndWrite(this.#send).catch((error: unknown) => {
         if (!away.aborted && !(error instanceof LlcpdError)) throw error;
         this.result.error = error;
         // Only trouble on the air is worth another try.
@@ -61,8 +67,8 @@ export class TagPhone {
     away.removeEventListener("abort", leave);
   }
 
-  /** Tells whether it found a tag. */
-  async #use(send: Buffer | undefined): Promise<boolean> {
+  /** Resolves to whether the phone found a tag. */
+  async #readAndWrite(send: Buffer | undefined): Promise<boolean> {
     let area = this.#air.fieldAt(this.#antenna) ? undefined : await this.#open();
     if (!area) return false;
     this.result.links.push("initiator");
@@ -90,7 +96,7 @@ export class TagPhone {
     if (!felica) return this.#openType4();
     const exchange = (command: Buffer): Promise<Buffer> => radio.transceive(command, FRAME_WAIT_MS * 4);
     if (await radio.pollF(212, NDEF_SYSTEM_CODE)) return openType3(exchange, felica.nfcid2);
-    // A FeliCa tag with no NDEF: it stays with that until a presence check fails.
+    // The FeliCa tag has no NDEF. The phone stays with the tag until a presence check fails.
     await radio.transceive(bytes(Type3.REQUEST_RESPONSE, felica.nfcid2), 10);
     return undefined;
   }
@@ -102,7 +108,7 @@ export class TagPhone {
       const answer = await this.#antenna.ask(passiveTuning(106), block, factor * FRAME_WAIT_MS, this.#away);
       return answer?.damaged ? undefined : answer?.data;
     };
-    const ats = await ask(bytes(RATS, 0x80));
+    const ats = await ask(bytes(RATS, FSDI << 4));
     if (!ats) return undefined;
     const pcd = new Pcd(ask, frameSizeOf(ats[1] ?? 2));
     return openType4(

@@ -1,3 +1,4 @@
+/** The `tap` method: holds simulated phones and tags to the simulated readers, one at a time. */
 import { type DaemonApi, received, type Tap } from "../api/daemon-api.ts";
 import { checkParams, messageBytes, NotSimulatedError, ParamsError, tapParams } from "../api/params.ts";
 import type { TagEvent, TapResult } from "../api/protocol.ts";
@@ -9,28 +10,27 @@ import type { Simulator } from "./simulator.ts";
 import { TAGS } from "./tag-models/kinds.ts";
 import type { SimulatedTag } from "./tag-models/simulated-tag.ts";
 
-/** A message may be too large for the reader, which is then the reader's to say. */
+/** This limit is generous, so that a message that is too large for the reader is refused by the reader. */
 const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
-/** For finding the reader, and then for each byte at the pace of the slowest phone. */
+/** A tap's time limit: `baseMs` to find the reader, and `perByteMs` for each byte at the pace of the slowest phone. */
 const LIMIT = { baseMs: 10_000, perByteMs: 1 };
-/** How long a tag stays once the field has gone quiet over it, so that a subscriber can answer with a write. */
+/** How long a tag stays after the reader has reported it, so that a subscriber can answer with a write. */
 const TAG_STAYS_MS = 1200;
 const STEP_MS = 20;
 
-function named<T>(field: string, name: string, choices: Readonly<Record<string, T>>): T {
+function choose<T>(field: string, name: string, choices: Readonly<Record<string, T>>): T {
   const choice = Object.entries(choices).find(([key]) => key === name)?.[1];
   if (choice === undefined) throw new ParamsError([field], `must be one of ${Object.keys(choices).join(", ")}`);
   return choice;
 }
 
-/** Holds simulated phones and tags to the simulated readers, one at a time. */
 export class Taps {
   readonly #simulators: ReadonlyMap<string, Simulator>;
   readonly #stopping: AbortSignal;
   readonly #last = new Map<Simulator, Promise<unknown>>();
   readonly #tagStates = new Map<string, TagEvent["state"]>();
 
-  /** `simulators` are by the names of their readers. `stopping` cancels every tap. */
+  /** `simulators` is keyed by reader name. `stopping` cancels every tap. */
   constructor(simulators: ReadonlyMap<string, Simulator>, daemon: Pick<DaemonApi, "watch">, stopping: AbortSignal) {
     this.#simulators = simulators;
     this.#stopping = stopping;
@@ -45,8 +45,8 @@ export class Taps {
     if (!simulator) throw new NotSimulatedError();
     if (phone !== undefined && tag !== undefined) throw new ParamsError(["tag"], "give a phone or a tag, not both");
     const send = message === undefined ? undefined : messageBytes(message, MAX_MESSAGE_BYTES);
-    const profile = named("phone", phone ?? "android-7", PHONES);
-    const made = tag === undefined ? undefined : makeTag(named("tag", tag, TAGS), send);
+    const profile = choose("phone", phone ?? "android-7", PHONES);
+    const made = tag === undefined ? undefined : makeTag(choose("tag", tag, TAGS), send);
     const turn = this.#last.get(simulator) ?? Promise.resolve();
     const tapped = turn.then(() =>
       made ? this.#tapTag(reader, simulator, made, signal) : tapPhone(simulator, profile, send, signal),
@@ -109,7 +109,7 @@ async function tapPhone(
     received: messages,
   } = await simulator.touch(profile, { send, limitMs, findsWithinMs: LIMIT.baseMs, signal });
   const readsTags = typeof profile === "object" && "reselects" in profile;
-  // The next phone must not be taken for this one selecting the tag again.
+  // The next phone must not be mistaken for this phone selecting the tag again.
   if (readsTags) await sleep(simulator.air.clock, RESELECT_MS + STEP_MS, signal);
   if (signal.aborted) throw new LlcpdError("CANCELLED", "the tap was cancelled");
   if (send ? !sent : links.length === 0) {

@@ -1,3 +1,4 @@
+/** A simulated reader that plays back a recorded trace. */
 import { EMPTY } from "../base/bytes.ts";
 import { deferred } from "../base/deferred.ts";
 import { Command } from "../pn532/codes.ts";
@@ -7,15 +8,15 @@ import { isContact, isSearch, type Step, stepsOf } from "../trace/steps.ts";
 import { parseTrace } from "../trace/trace-file.ts";
 import { Simulator, type SimulatorOptions } from "./simulator.ts";
 
-/** A contact that this many searches have not asked for never will be: it needs other settings. */
+/** A recorded contact is skipped once this many searches have not matched it, because it needs other settings. */
 const MAX_MISSES = 50;
 
 /**
- * A reader that plays back a trace. The recorded bytes answer each command that was about a phone or a tag, with the
- * recorded delays. Set-up and empty searches go to the chip model, so the trace need not begin at the start.
+ * The recorded bytes answer each command that was about a phone or a tag, with the recorded delays. Set-up and empty
+ * searches go to the chip model, so the trace need not begin at the start.
  */
 export class Replay extends Simulator {
-  /** Recorded commands that the stack did not send this time. */
+  /** The number of recorded commands that the stack did not send this time. */
   skipped = 0;
   readonly #steps: Step[];
   readonly #finished = deferred();
@@ -57,13 +58,13 @@ export class Replay extends Simulator {
 
   #match(command: Buffer): Step | undefined {
     const search = isSearch(command);
-    // A search means that the link is over, even if the recorded one went on.
+    // A search means that the link is over, even if the recorded link went on.
     while (search && this.#next < this.#steps.length && (!isSearch(this.#recorded) || this.#misses > MAX_MISSES)) {
       [this.#next, this.#misses] = [this.#next + 1, 0];
       this.skipped++;
     }
     if (search && this.#next === this.#steps.length) this.#finished.resolve();
-    // A poll must be for the same technology too.
+    // Commands match by their code. A poll must also be for the same technology.
     const length = command[0] === Command.InListPassiveTarget ? 3 : 1;
     if (!command.subarray(0, length).equals(this.#recorded.subarray(0, length))) {
       if (search) this.#misses++;

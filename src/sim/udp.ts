@@ -1,3 +1,4 @@
+/** Joins the simulated air to a program that speaks nfcpy's UDP format, on loopback only. */
 import { createSocket, type RemoteInfo, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { BIT_RATES } from "../base/radio.ts";
@@ -11,8 +12,8 @@ const FIELD_OFF = "RFOFF";
 const SLACK_MS = 40;
 
 /**
- * Joins the air to a program that speaks nfcpy's UDP format, on loopback only: a datagram is a rate tag and a frame in
- * hex. The target binds the port, so `peerRole` decides which side does. It has passive mode only.
+ * A datagram holds a rate and framing, such as `106A`, and a frame in hex. The target binds the port, so `peerRole`
+ * decides which side binds. The format has passive mode only.
  */
 export class UdpBridge implements Station {
   field = false;

@@ -1,13 +1,14 @@
-/** The firmware's ISO-DEP card: TgGetData and TgSetData. Its own NFC-DEP, which shares them, is not modelled. */
+/** The chip model as an ISO-DEP card: TgGetData and TgSetData. Their other use, the chip's NFC-DEP, is not modelled. */
 import { bytes, hex } from "../../base/bytes.ts";
 import { ChipStatus, Command } from "../../pn532/codes.ts";
 import { frameSizeOf, Picc, type Reaction } from "../iso-dep.ts";
-import { type ChipState, check, checkEnd, type Handler } from "./state.ts";
+import { type ChipState, check, checkEnd, type Handler, MAX_DATA_OUT } from "./state.ts";
 
-/** Fixed in the firmware: frames of 64 bytes, and 154 ms to answer. */
+/** The answer to select (ATS) is fixed in the firmware: frames of 64 bytes, and 154 ms to answer. */
 const ATS = hex("05 75 33 92 03");
-/** It asks for this many waiting times before the host even sees a command. */
+/** The chip asks the reader for this many waiting times before it passes a command on (UM0701-02, 7.3.16). */
 const WTX_FACTOR = 7;
+/** The longest command that the chip takes from a reader (UM0701-02, 4). */
 const MAX_APDU = 261;
 
 export async function answerRats(chip: ChipState, rats: Buffer): Promise<void> {
@@ -15,7 +16,7 @@ export async function answerRats(chip: ChipState, rats: Buffer): Promise<void> {
   await chip.ciu.transmit(ATS);
 }
 
-/** Deals with blocks until one meets `done`. Resolves to undefined if the reader lets go first. */
+/** Answers the reader's blocks until a reaction satisfies `done`. Resolves to undefined if the reader lets go first. */
 async function serveUntil(
   chip: ChipState,
   picc: Picc,
@@ -48,7 +49,7 @@ export const cardCommands: Readonly<Record<number, Handler>> = {
   },
 
   [Command.TgSetData]: async (chip, input, signal) => {
-    check(input, "DataOut", input.remaining <= 262);
+    check(input, "DataOut", input.remaining <= MAX_DATA_OUT);
     const { picc, ciu } = chip;
     if (!picc) return bytes(ChipStatus.wrongState);
     if (!ciu.antenna.fieldLost) await ciu.transmit(picc.respond(input.rest()));

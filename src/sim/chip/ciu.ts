@@ -1,3 +1,4 @@
+/** The chip model's Contactless Interface Unit (CIU): its registers, and their effect on frames on the air. */
 import { bytes } from "../../base/bytes.ts";
 import { BIT_RATES, START_BYTE } from "../../base/radio.ts";
 import { Bits, Register } from "../../pn532/codes.ts";
@@ -7,9 +8,9 @@ import { type Air, type AirFrame, Antenna, sameTuning, type Tuning } from "../ai
 export const FRAMINGS = ["A", "active", "F", "B"] as const;
 const ANTENNA_DRIVERS = 0x03;
 
+/** At 106 kbit/s, all but type B needs 100% amplitude shift keying (ASK): the field goes fully off in each pulse. */
 const needs100Ask = ({ rate, framing }: Tuning): boolean => rate === 106 && framing !== "B";
 
-/** The Contactless Interface Unit: the registers, and what they make of frames on the air. */
 export class Ciu {
   readonly antenna: Antenna;
   readonly #registers = new Map<number, number>([
@@ -42,7 +43,7 @@ export class Ciu {
     this.#registers.set(register, (this.read(register) & ~mask) | value);
   }
 
-  /** What the firmware does when it has activated a target, or been activated. */
+  /** Sets the registers as the firmware does when it has activated a target, or been activated. */
   tune({ rate, framing }: Tuning): void {
     const value = (BIT_RATES.indexOf(rate) << 4) | FRAMINGS.indexOf(framing);
     for (const register of [Register.TxMode, Register.RxMode]) this.set(register, Bits.speed | Bits.framing, value);
@@ -57,14 +58,14 @@ export class Ciu {
     this.antenna.tunedTo = (frame: AirFrame): boolean => sameTuning(frame, this.tuning(Register.RxMode));
   }
 
-  /** Undefined for a rate that nobody else uses. */
+  /** The tuning that TxMode or RxMode is set to. Undefined for a rate that no simulated device uses. */
   tuning(register: number): Tuning | undefined {
     const mode = this.read(register);
     const [rate, framing] = [BIT_RATES[(mode & Bits.speed) >> 4], FRAMINGS[mode & Bits.framing]];
     return rate && framing && { rate, framing };
   }
 
-  /** Sends as the registers say. Wrong ones make a frame that nobody can read. */
+  /** Sends as the registers say. Wrong settings make a frame that nobody can read. */
   async transmit(data: Buffer): Promise<void> {
     const tuning = this.tuning(Register.TxMode);
     if (!tuning) return;
@@ -78,11 +79,11 @@ export class Ciu {
     await this.antenna.send(tuning, this.#ownsStartByte(tuning) ? bytes(START_BYTE, data) : data, garbled);
   }
 
-  /** The bytes that the firmware gets from a frame, or undefined if it is damaged. */
+  /** The bytes that the firmware gets from a frame, or undefined if the frame is damaged. */
   unpack(frame: AirFrame): Buffer | undefined {
     if (frame.damaged) return undefined;
     if (this.#ownsStartByte(frame)) return frame.data[0] === START_BYTE ? frame.data.subarray(1) : undefined;
-    // With the check off, the CRC is passed on as data. The model has none to pass, so two bytes stand in.
+    // With the CRC check off, the chip passes the CRC on as data. The model has no CRC, so two zeros stand in.
     return this.has(Register.RxMode, Bits.crcEnable) ? frame.data : bytes(frame.data, 0, 0);
   }
 

@@ -1,15 +1,27 @@
-/** The chip's commands as initiator. */
-import { type ByteReader, bytes, EMPTY, hex, startsWith } from "../../base/bytes.ts";
+/** The chip model's commands as initiator, the side that polls for a target and speaks first. */
+import { type ByteReader, bytes, EMPTY, startsWith } from "../../base/bytes.ts";
 import { sleep } from "../../base/clock.ts";
 import { BIT_RATES, SelRes, toTransportFrame } from "../../base/radio.ts";
 import { Bits, BrTy, ChipStatus, Command, Flag, Register, timeoutOfCode } from "../../pn532/codes.ts";
 import { passiveTuning, type Tuning } from "../air.ts";
-import { pollTypeA, pollTypeF, SLP_REQ } from "../anticollision.ts";
+import { pollTypeA, pollTypeF, SENS_REQ, SLP_REQ } from "../anticollision.ts";
 import { activateTypeA, communicate, pollTypeB } from "./reader-commands.ts";
-import { type ChipState, check, checkEnd, type Handler, withRetries } from "./state.ts";
+import {
+  ATR_REQ,
+  ATR_RES,
+  type ChipState,
+  check,
+  checkEnd,
+  type Handler,
+  PP_GENERAL_BYTES,
+  withRetries,
+} from "./state.ts";
 
 const EMPTY_POLL_MS = 5;
+/** The time slot numbers that a FeliCa poll may carry (UM0701-02, 7.3.5). */
 const TIME_SLOTS = [0x00, 0x01, 0x03, 0x07, 0x0f];
+/** The bits of InJumpForPSL's Next byte say which optional fields follow (UM0701-02, 7.3.4). */
+const Next = { hasNfcid3: 0x02, hasGeneralBytes: 0x04 } as const;
 
 function becomeInitiator(chip: ChipState, tuning: Tuning): void {
   chip.forgetPeer();
@@ -17,7 +29,7 @@ function becomeInitiator(chip: ChipState, tuning: Tuning): void {
   chip.ciu.tune(tuning);
 }
 
-/** Runs an activation. Aborting it, or running out of retries, switches the field off. */
+/** Runs an activation. An abort, or running out of retries, switches the field off (UM0701-02, 3.1.3.10). */
 async function activate(
   chip: ChipState,
   tuning: Tuning,
@@ -35,7 +47,7 @@ async function activate(
   }
 }
 
-/** The poll for one BrTy. It gives the target's record. */
+/** The tuning and the poll for a BrTy (bit rate and type). The poll resolves to TargetData (UM0701-02, 7.3.5). */
 function pollOf(
   chip: ChipState,
   type: number,
@@ -49,7 +61,7 @@ function pollOf(
     const pollA = async (): Promise<Buffer | undefined> => {
       const target = await pollTypeA(antenna, signal, data);
       // An unanswered SENS_REQ stays in the FIFO.
-      chip.ciu.write(Register.FIFOData, target ? 0 : 0x26);
+      chip.ciu.write(Register.FIFOData, target ? 0 : SENS_REQ);
       const ats =
         target && target.selRes & SelRes.isoDep && chip.flags & Flag.automaticRats
           ? await activateTypeA(chip, signal)
@@ -80,7 +92,7 @@ function pollOf(
   return [passiveTuning(106), pollNobody];
 }
 
-async function letGo(chip: ChipState, input: ByteReader): Promise<void> {
+async function putTargetToSleep(chip: ChipState, input: ByteReader): Promise<void> {
   input.u8("Tg");
   checkEnd(input);
   if (chip.ciu.antenna.role === "initiator" && chip.peer?.framing === "A") await chip.ciu.transmit(SLP_REQ);
@@ -98,11 +110,12 @@ export const initiatorCommands: Readonly<Record<number, Handler>> = {
   [Command.InJumpForPSL]: async (chip, input, signal) => {
     const [active, rate, next] = [input.u8("ActPass"), BIT_RATES[input.u8("BR")], input.u8("Next")];
     check(input, "ActPass or BR", active === 1 && rate !== undefined);
-    const nfcid3 = next & 0x02 ? input.take(10, "NFCID3i") : Buffer.alloc(10);
-    const generalBytes = next & 0x04 ? input.rest() : EMPTY;
+    const nfcid3 = next & Next.hasNfcid3 ? input.take(10, "NFCID3i") : Buffer.alloc(10);
+    const generalBytes = next & Next.hasGeneralBytes ? input.rest() : EMPTY;
     check(input, "Gi", generalBytes.length <= 48 && input.remaining === 0);
-    // The manual does not give PPi. The firmware's frames are of 64 bytes, so LR 0 is the careful guess.
-    const request = bytes(0xd4, 0x00, nfcid3, 0, 0, 0, generalBytes.length > 0 ? 0x02 : 0, generalBytes);
+    // The manual does not give the request's parameter byte, PPi.
+    // The firmware's frames are of 64 bytes, so a length reduction (LR) of 0 is the careful guess.
+    const request = bytes(ATR_REQ, nfcid3, 0, 0, 0, generalBytes.length > 0 ? PP_GENERAL_BYTES : 0, generalBytes);
     chip.ciu.set(Register.Mode, Bits.detectSync, Bits.detectSync);
     chip.ciu.antenna.field = false;
     const response = await activate(chip, { rate, framing: "active" }, chip.atrRetries, async () => {
@@ -112,7 +125,7 @@ export const initiatorCommands: Readonly<Record<number, Handler>> = {
         timeoutOfCode(chip.atrTimeoutCode),
         signal,
       );
-      return startsWith(answer, bytes(ChipStatus.ok, answer.length - 1, hex("D5 01"))) ? answer.subarray(4) : undefined;
+      return startsWith(answer, bytes(ChipStatus.ok, answer.length - 1, ATR_RES)) ? answer.subarray(4) : undefined;
     });
     return response ? bytes(ChipStatus.ok, 1, response) : bytes(ChipStatus.timeout);
   },
@@ -120,18 +133,18 @@ export const initiatorCommands: Readonly<Record<number, Handler>> = {
   [Command.InCommunicateThru]: async (chip, input, signal) => {
     if (chip.ciu.antenna.role === "target") return bytes(ChipStatus.wrongContext);
     const reply = await communicate(chip, input.rest(), timeoutOfCode(chip.timeoutCode), signal);
-    // A MIFARE tag's ACK or NAK has no CRC, so with the check on it counts as damaged.
+    // A MIFARE tag's ACK or NAK has no CRC, so the chip reports damage while its CRC check is on.
     const fourBits = chip.peer?.framing === "A" && reply.length === 2 && reply.readUInt8(1) < 0x10;
     return fourBits ? bytes(ChipStatus.crc) : reply;
   },
 
   [Command.InDeselect]: async (chip, input) => {
-    await letGo(chip, input);
+    await putTargetToSleep(chip, input);
     return bytes(ChipStatus.ok);
   },
 
   [Command.InRelease]: async (chip, input) => {
-    await letGo(chip, input);
+    await putTargetToSleep(chip, input);
     chip.ciu.antenna.field = false;
     becomeInitiator(chip, passiveTuning(106));
     return bytes(ChipStatus.ok);

@@ -1,3 +1,4 @@
+/** A model of the PN532 as the host sees it through the serial port: takes frames, runs commands and replies. */
 import { ByteReader, bytes } from "../../base/bytes.ts";
 import { sleep } from "../../base/clock.ts";
 import { DecodeError } from "../../base/errors.ts";
@@ -14,7 +15,7 @@ import { ChipState, type Handler } from "./state.ts";
 import { targetCommands } from "./target-commands.ts";
 import { Uart } from "./uart.ts";
 
-/** An assumption: no measured figure is known. */
+/** The time that the firmware takes to start a command. This is an assumption: no measured figure is known. */
 const FIRMWARE_MS = 0.5;
 const ERROR_FRAME = encodeFrame(bytes(TFI.error));
 const RF_COMMANDS: Readonly<Record<number, Handler>> = {
@@ -29,12 +30,12 @@ export interface ChipOptions {
   readonly oscillatorMs?: number;
 }
 
-/** A PN532 as the host sees it through its UART. Commands that llcpd has no use for get the error frame. */
+/** Commands that llcpd has no use for get the error frame (UM0701-02, 6.2.1.5). */
 export class Pn532Model implements ChipPins {
   onTransmit: ((data: Buffer, baudRate: number) => void) | undefined;
-  /** Sees each command that the chip takes, from its code on. */
+  /** Sees each command that the chip takes, starting at the command code. */
   onCommand: ((command: Buffer) => void) | undefined;
-  /** `off` has no power. `hung` hears nothing. `rf-hung` obeys only the commands that need no air, until a reset. */
+  /** `off` has no power. `hung` hears nothing. `rf-hung` obeys only the commands that need no radio, until a reset. */
   condition: "working" | "off" | "hung" | "rf-hung" = "working";
   state: ChipState;
   readonly #air: Air;
@@ -58,7 +59,7 @@ export class Pn532Model implements ChipPins {
     this.#stop("hung");
   }
 
-  /** As after power-up, or a pulse on RSTPD_N. */
+  /** Restarts the chip, as power-up or a pulse on the reset pin (RSTPD_N) does. */
   reset(): void {
     this.#stop("working");
     this.#air.leave(this.state.ciu.antenna);
@@ -90,9 +91,9 @@ export class Pn532Model implements ChipPins {
       if (this.#lastReply) this.#transmit(this.#lastReply);
       return;
     }
-    // An ACK stops the running command, and so does a new command.
+    // An ACK stops the running command, and so does a new command (UM0701-02, 6.2.2.2).
     this.#running?.abort();
-    // A listen that a phone's field kept awake is over too, and with it the sleep.
+    // A listening chip sleeps unless a phone's field keeps it awake. Stopping the listen ends that sleep too.
     state.uart.wake();
     if (frame.type === "ack") state.uart.baudRate = state.nextBaudRate ?? state.uart.baudRate;
     state.nextBaudRate = undefined;
@@ -109,7 +110,7 @@ export class Pn532Model implements ChipPins {
     await sleep(this.#air.clock, wireTimeMs(ACK.length, state.uart.baudRate) + FIRMWARE_MS);
     await previous;
     if (signal.aborted || (this.condition === "rf-hung" && code in RF_COMMANDS)) return;
-    // LowVbat mode has no radio, and only SAMConfiguration ends it.
+    // The chip starts in LowVbat mode, which has no radio. Only SAMConfiguration ends that mode (UM0701-02, 3.1.3.3).
     const needsRadio = code in RF_COMMANDS || code === Command.RFConfiguration;
     const handler =
       tfi !== TFI.toChip || (state.lowVbat && needsRadio) ? undefined : (generalCommands[code] ?? RF_COMMANDS[code]);

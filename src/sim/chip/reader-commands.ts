@@ -1,16 +1,18 @@
-/** What the firmware does by itself for tags: activating ISO-DEP, and InDataExchange. */
+/** What the chip model does by itself for tags: activating ISO-DEP, the protocol of smart cards, and InDataExchange. */
 import { bytes, hex } from "../../base/bytes.ts";
 import { ChipStatus, Command, timeoutOfCode } from "../../pn532/codes.ts";
 import { Classic } from "../../tags/classic.ts";
 import { Type2 } from "../../tags/type2.ts";
-import { frameSizeOf, Pcd, RATS } from "../iso-dep.ts";
+import { frameSizeOf, Pcd, RATS, TypeB } from "../iso-dep.ts";
 import { MIFARE_ACK } from "../tag-models/mifare.ts";
-import { type ChipState, check, type Handler } from "./state.ts";
+import { type ChipState, check, type Handler, MAX_DATA_OUT } from "./state.ts";
 
 const ACTIVATION_WAIT_MS = 5;
-/** The chip's own frames are of 64 bytes. */
+/** The code for the chip's own frame size, 64 bytes. */
 const FSDI = 5;
-/** The length of each MIFARE command that the firmware knows. */
+/** The bits of an ATS's format byte, T0, that say which interface bytes follow. */
+const T0 = { hasTa: 0x10, hasTb: 0x20 } as const;
+/** The length of each MIFARE command that the firmware knows. Another length is an error (UM0701-02, 7.3.8). */
 const MIFARE_LENGTHS: Readonly<Record<number, number>> = {
   [Classic.AUTHENTICATE_A]: 12,
   [Classic.AUTHENTICATE_B]: 12,
@@ -56,23 +58,23 @@ function beginIsoDep(chip: ChipState, fsci: number, fwi: number): void {
   };
 }
 
-/** Resolves to the ATS. */
+/** Starts ISO-DEP with a type A card, and resolves to the card's answer to select (ATS). */
 export async function activateTypeA(chip: ChipState, signal: AbortSignal): Promise<Buffer | undefined> {
   const ats = await answerTo(chip, bytes(RATS, FSDI << 4), ACTIVATION_WAIT_MS, signal);
   const [, t0 = 2] = ats ?? [];
-  const tb = t0 & 0x20 ? ats?.[t0 & 0x10 ? 3 : 2] : undefined;
+  const tb = t0 & T0.hasTb ? ats?.[t0 & T0.hasTa ? 3 : 2] : undefined;
   if (ats) beginIsoDep(chip, t0, (tb ?? 0x40) >> 4);
   return ats;
 }
 
-/** Resolves to the target's record: ATQB, and the answer to ATTRIB with its length. */
+/** Resolves to type B's TargetData: ATQB, then the length and bytes of the answer to ATTRIB (UM0701-02, 7.3.5). */
 export async function pollTypeB(chip: ChipState, afi: number, signal: AbortSignal): Promise<Buffer | undefined> {
   chip.ciu.antenna.field = true;
-  const atqb = await answerTo(chip, bytes(0x05, afi, 0x00), ACTIVATION_WAIT_MS - 0.7, signal);
-  if (atqb?.length !== 12 || atqb[0] !== 0x50) return undefined;
+  const atqb = await answerTo(chip, bytes(TypeB.REQB, afi, 0x00), ACTIVATION_WAIT_MS - 0.7, signal);
+  if (atqb?.length !== 12 || atqb[0] !== TypeB.ATQB) return undefined;
   const attrib = await answerTo(
     chip,
-    bytes(0x1d, atqb.subarray(1, 5), 0x00, FSDI, hex("01 00")),
+    bytes(TypeB.ATTRIB, atqb.subarray(1, 5), 0x00, FSDI, hex("01 00")),
     ACTIVATION_WAIT_MS,
     signal,
   );
@@ -83,7 +85,7 @@ export async function pollTypeB(chip: ChipState, afi: number, signal: AbortSigna
 export const readerCommands: Readonly<Record<number, Handler>> = {
   [Command.InDataExchange]: async (chip, input, signal) => {
     const [target, data] = [input.u8("Tg"), input.rest()];
-    check(input, "DataOut", data.length <= 262);
+    check(input, "DataOut", data.length <= MAX_DATA_OUT);
     if (target !== 1 || chip.ciu.antenna.role !== "initiator" || !chip.peer) return bytes(ChipStatus.wrongContext);
     if (chip.exchangeApdu) {
       const response = await chip.exchangeApdu(data, signal);

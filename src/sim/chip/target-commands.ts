@@ -1,13 +1,26 @@
-/** The chip's commands as target. */
-import { type ByteReader, bytes, hex, startsWith } from "../../base/bytes.ts";
-import { BIT_RATES, START_BYTE, toTransportFrame } from "../../base/radio.ts";
+/** The chip model's commands as target, the side that waits for a phone's poll and answers. */
+import { type ByteReader, bytes, startsWith } from "../../base/bytes.ts";
+import { BIT_RATES, RANDOM_NFCID1, START_BYTE, toTransportFrame } from "../../base/radio.ts";
 import { Bits, ChipStatus, Command, Flag, ListenMode, Register } from "../../pn532/codes.ts";
 import type { AirFrame } from "../air.ts";
 import { PollResponder } from "../anticollision.ts";
 import { RATS } from "../iso-dep.ts";
 import { answerRats } from "./card-commands.ts";
 import { FRAMINGS } from "./ciu.ts";
-import { type ChipState, check, checkEnd, type Handler } from "./state.ts";
+import {
+  ATR_REQ,
+  ATR_RES,
+  type ChipState,
+  check,
+  checkEnd,
+  type Handler,
+  MAX_DATA_OUT,
+  PP_GENERAL_BYTES,
+} from "./state.ts";
+
+/** In ATR_RES, the chip offers node addresses (NAD), and announces a waiting time of 154 ms by this exponent. */
+const PP_NAD = 0x01;
+const WAITING_TIME = 0x09;
 
 interface Setup {
   readonly mode: number;
@@ -17,13 +30,14 @@ interface Setup {
   readonly generalBytes: Buffer;
 }
 
+/** Parses the parameters of TgInitAsTarget (UM0701-02, 7.3.14). */
 function readSetup(chip: ChipState, input: ByteReader): Setup {
   const mode = input.u8("Mode");
   const cardAllowed = !(mode & ListenMode.depOnly) && (chip.flags & Flag.cardEmulation) !== 0;
   check(input, "Mode", mode < 8 && (!(mode & ListenMode.cardOnly) || cardAllowed));
   const a = {
     sensRes: input.take(2, "SENS_RES"),
-    nfcid1: bytes(0x08, input.take(3, "NFCID1t")),
+    nfcid1: bytes(RANDOM_NFCID1, input.take(3, "NFCID1t")),
     selRes: input.u8("SEL_RES"),
   };
   const f = { nfcid2: input.take(8, "NFCID2t"), pad: input.take(8, "PAD"), systemCode: input.take(2, "system code") };
@@ -33,12 +47,12 @@ function readSetup(chip: ChipState, input: ByteReader): Setup {
   return { mode, responder: new PollResponder(a, f), nfcid2: f.nfcid2, nfcid3, generalBytes };
 }
 
-/** Gives the frame from LEN on, if it is an ATR_REQ for us. */
+/** If the frame is an ATR_REQ for this chip, returns the frame from its length byte on. */
 function atrRequestIn({ rate, framing, data }: AirFrame, { nfcid2 }: Setup): Buffer | undefined {
   if (rate === 106 && data[0] !== START_BYTE) return undefined;
   const frame = rate === 106 ? data.subarray(1) : data;
   // After a FeliCa poll, NFCID3i must start with our NFCID2.
-  const start = bytes(frame.length, hex("D4 00"), nfcid2.subarray(0, framing === "F" ? 8 : 0));
+  const start = bytes(frame.length, ATR_REQ, nfcid2.subarray(0, framing === "F" ? 8 : 0));
   return frame.length >= 17 && startsWith(frame, start) ? frame : undefined;
 }
 
@@ -56,16 +70,16 @@ async function activated(chip: ChipState, frame: AirFrame, setup: Setup): Promis
   if (isRats) await answerRats(chip, frame.data);
   if (!atr) return bytes(mode | (isRats ? Bits.activatedAsCard : 0), frame.data);
   if (chip.flags & Flag.automaticAtrRes) {
-    const pp = setup.generalBytes.length > 0 ? 0x03 : 0x01;
-    const response = bytes(0xd5, 0x01, setup.nfcid3, atr.readUInt8(13), 0, 0, 0x09, pp, setup.generalBytes);
+    const pp = setup.generalBytes.length > 0 ? PP_NAD | PP_GENERAL_BYTES : PP_NAD;
+    const response = bytes(ATR_RES, setup.nfcid3, atr.readUInt8(13), 0, 0, WAITING_TIME, pp, setup.generalBytes);
     await ciu.antenna.send(frame, toTransportFrame(response, frame.rate === 106));
   }
   const stripped = ciu.has(Register.Mode, Bits.detectSync) || setup.mode & ListenMode.depOnly;
   return bytes(mode | Bits.activatedForDep, stripped ? atr : frame.data);
 }
 
-/** The status that ends a target command at once, if there is one. */
-function obstacle({ peer, ciu: { antenna } }: ChipState): number | undefined {
+/** The status with which a target command fails at once, or undefined if the command can run. */
+function immediateFailure({ peer, ciu: { antenna } }: ChipState): number | undefined {
   if (antenna.role !== "target" || !peer) return ChipStatus.wrongState;
   return peer.framing !== "active" && antenna.fieldLost ? ChipStatus.released : undefined;
 }
@@ -76,7 +90,7 @@ export const targetCommands: Readonly<Record<number, Handler>> = {
     const { antenna } = chip.ciu;
     const typeAOnly = chip.ciu.has(Register.Mode, Bits.modeDetectorOff);
     chip.forgetPeer();
-    // Its own field would drown the initiator's.
+    // The chip hears nothing while its own field is on, because that field drowns the initiator's.
     antenna.begin("target", ({ framing }) => {
       if (antenna.field || (typeAOnly && framing !== "A")) return false;
       return framing !== "active" || !(setup.mode & ListenMode.passiveOnly);
@@ -92,7 +106,7 @@ export const targetCommands: Readonly<Record<number, Handler>> = {
 
   [Command.TgGetInitiatorCommand]: async (chip, input, signal) => {
     checkEnd(input);
-    if (obstacle(chip) === ChipStatus.wrongState) return bytes(ChipStatus.wrongState);
+    if (immediateFailure(chip) === ChipStatus.wrongState) return bytes(ChipStatus.wrongState);
     // In active mode the field is off between frames, so nothing tells that the initiator has gone.
     const frame = await chip.ciu.antenna.receive(Infinity, signal, chip.peer?.framing !== "active");
     if (!frame) return bytes(ChipStatus.released);
@@ -101,8 +115,8 @@ export const targetCommands: Readonly<Record<number, Handler>> = {
   },
 
   [Command.TgResponseToInitiator]: async (chip, input) => {
-    check(input, "TgResponse", input.remaining <= 262);
-    const status = obstacle(chip);
+    check(input, "TgResponse", input.remaining <= MAX_DATA_OUT);
+    const status = immediateFailure(chip);
     if (status === undefined) await chip.ciu.transmit(input.rest());
     return bytes(status ?? ChipStatus.ok);
   },

@@ -1,12 +1,13 @@
+/** The chip model's serial port, the High Speed UART, with its sleep and wake-up. */
 import { EMPTY } from "../../base/bytes.ts";
 import type { Clock } from "../../base/clock.ts";
 import { POWER_ON_BAUD_RATE } from "../../pn532/codes.ts";
 import { type Frame, FrameDecoder } from "../../pn532/frame.ts";
 import { wireTimeMs } from "../../pn532/line.ts";
 
-/** The chip wakes on the fifth rising edge of its RX line. */
+/** The chip wakes on the fifth rising edge of its receive (RX) line (UM0701-02, 7.2.11). */
 const EDGES_TO_WAKE = 5;
-/** It drops an unfinished frame after the time of this many bytes: 89 ms at 115200 baud. */
+/** The chip drops an unfinished frame after this many byte times: 89 ms at 115200 baud (UM0701-02, 6.2.2.1). */
 const FRAME_TIMEOUT_BYTES = 1024;
 
 /** A byte goes out low bit first, between a low start bit and a high stop bit. */
@@ -15,7 +16,7 @@ function risingEdges(byte: number): number {
   return (~levels & (levels >> 1) & 0x1ff).toString(2).replaceAll("0", "").length;
 }
 
-/** The chip's High Speed UART: it hears nothing while asleep, while its oscillator starts, or at another rate. */
+/** The port hears nothing while the chip sleeps, while the oscillator starts, or at the wrong baud rate. */
 export class Uart {
   baudRate: number = POWER_ON_BAUD_RATE;
   readonly #clock: Clock;
@@ -31,7 +32,7 @@ export class Uart {
     this.#oscillatorMs = oscillatorMs;
   }
 
-  /** Sleeps until the RX line wakes it, but only at times when `condition` holds. */
+  /** Puts the chip to sleep until the RX line wakes it. The chip is asleep only while `condition` holds. */
   sleep(condition: () => boolean = () => true): void {
     this.#staysAsleep = condition;
     this.#edges = 0;
@@ -42,7 +43,7 @@ export class Uart {
     this.#staysAsleep = undefined;
   }
 
-  /** `data` has just ended. */
+  /** Takes bytes that have just finished arriving, and returns the frames that they complete. */
   receive(data: Buffer, baudRate: number): Frame[] {
     const byteMs = wireTimeMs(1, baudRate);
     const start = this.#clock.now() - data.length * byteMs;

@@ -1,13 +1,13 @@
-/** Type 3 and Type 4 Tags. They answer with the code of our own emulation, which nfcpy checks for both. */
+/** Simulated Type 3 and Type 4 Tags. They answer with llcpd's own emulation code, which nfcpy checks for both. */
 import { bytes, hex, startsWith } from "../../base/bytes.ts";
-import { toTransportFrame } from "../../base/radio.ts";
+import { SelRes, toTransportFrame } from "../../base/radio.ts";
 import type { NdefFile } from "../../tags/emulation/file.ts";
 import { PMM, Type3Card } from "../../tags/emulation/type3-card.ts";
 import { Type4Card } from "../../tags/emulation/type4-card.ts";
 import { NDEF_SYSTEM_CODE } from "../../tags/type3.ts";
 import type { AirFrame } from "../air.ts";
 import type { IdentityA, IdentityF } from "../anticollision.ts";
-import { frameSizeOf, Picc, RATS } from "../iso-dep.ts";
+import { frameSizeOf, Picc, RATS, TypeB } from "../iso-dep.ts";
 import type { SimulatedTag } from "./simulated-tag.ts";
 
 type Answer = ReturnType<SimulatedTag["respond"]>;
@@ -74,10 +74,11 @@ export class Type3Tag implements SimulatedTag {
   }
 }
 
-/** Frames of 64 bytes, and 77 ms to answer. */
+/** The answer to select (ATS) announces frames of 64 bytes, and 77 ms to answer. */
 const ATS = hex("05 75 77 80 02");
+/** A type B card's ID, the pseudo-unique PICC identifier. */
 const PUPI = hex("5A 6B 7C 8D");
-const ATQB = bytes(0x50, PUPI, hex("00000000 00 51 81"));
+const ATQB = bytes(TypeB.ATQB, PUPI, hex("00000000 00 51 81"));
 const NOT_FOUND = hex("6A 82");
 
 export class Type4Tag implements SimulatedTag {
@@ -86,7 +87,7 @@ export class Type4Tag implements SimulatedTag {
   readonly #newId: (() => Buffer) | undefined;
   #session: { picc: Picc; card: Type4Card | undefined } | undefined;
 
-  /** With no message, it has no NDEF application. With `newId` it has another ID each time, as a phone does. */
+  /** Without `ndef`, the tag has no NDEF application. `newId` gives it a new ID at each power-up, like a phone. */
   constructor(
     ndef: Buffer | undefined,
     options: CardOptions & { readonly typeB?: boolean; readonly newId?: () => Buffer } = {},
@@ -95,7 +96,7 @@ export class Type4Tag implements SimulatedTag {
       this.identityA = {
         sensRes: hex("44 03"),
         nfcid1: options.newId?.() ?? hex("04 11 22 33 44 55 66"),
-        selRes: 0x20,
+        selRes: SelRes.isoDep,
       };
     }
     this.#file = ndef && new StoredFile(ndef, options);
@@ -121,10 +122,10 @@ export class Type4Tag implements SimulatedTag {
   }
 
   #activate(data: Buffer): Answer {
-    if (!this.identityA && data[0] === 0x05) return { answer: ATQB };
+    if (!this.identityA && data[0] === TypeB.REQB) return { answer: ATQB };
     const isActivation = this.identityA
       ? data[0] === RATS && data.length === 2
-      : startsWith(data, bytes(0x1d, PUPI)) && data.length >= 9;
+      : startsWith(data, bytes(TypeB.ATTRIB, PUPI)) && data.length >= 9;
     if (!isActivation) return { idle: true };
     const frameSize = frameSizeOf(this.identityA ? data.readUInt8(1) >> 4 : data.readUInt8(6));
     this.#session = { picc: new Picc(frameSize), card: this.#file && new Type4Card(this.#file) };

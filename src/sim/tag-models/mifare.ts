@@ -1,26 +1,54 @@
-/** Tags whose memory is pages or blocks: Type 2, and MIFARE Classic without its cipher. */
+/** Simulated tags whose memory is pages or blocks: Type 2, and MIFARE Classic without its cipher. */
 import { bytes, EMPTY, hex, u16 } from "../../base/bytes.ts";
-import { blocksOf, Classic, MAD_KEY, NDEF_APPLICATION, NDEF_KEY } from "../../tags/classic.ts";
-import { Type2 } from "../../tags/type2.ts";
+import {
+  AUTHENTICATION_ID_SIZE,
+  blocksOf,
+  CLASSIC_BLOCK_SIZE,
+  Classic,
+  GPB_OFFSET,
+  GPB_WRITE_ACCESS,
+  MAD_KEY,
+  MAD2,
+  NDEF_APPLICATION,
+  NDEF_KEY,
+} from "../../tags/classic.ts";
+import { LONG_LENGTH, Tlv } from "../../tags/tlv.ts";
+import {
+  ACCESS_GRANTED,
+  CC_PAGE,
+  CC_SIZE_UNIT,
+  FIRST_DATA_PAGE,
+  NDEF_MAGIC,
+  PAGE_SIZE,
+  READ_SIZE,
+  STATIC_LOCK_OFFSET,
+  Type2,
+  VERSION_1_0,
+} from "../../tags/type2.ts";
 import type { AirFrame } from "../air.ts";
 import type { IdentityA } from "../anticollision.ts";
 import type { SimulatedTag } from "./simulated-tag.ts";
 
-/** Four bits on the air, with no CRC. */
+/** ACK and NAK take four bits on the air (NTAG213/215/216, 9.3), and have no checksum. */
 export const MIFARE_ACK: Buffer = bytes(0x0a);
 const NAK = { answer: bytes(0x00), idle: true };
 
 type Answer = ReturnType<SimulatedTag["respond"]>;
 
 function ndefTlv(ndef: Buffer): Buffer {
-  return bytes(0x03, ndef.length < 255 ? bytes(ndef.length) : bytes(0xff, u16(ndef.length)), ndef, 0xfe);
+  return bytes(
+    Tlv.ndef,
+    ndef.length < LONG_LENGTH ? bytes(ndef.length) : bytes(LONG_LENGTH, u16(ndef.length)),
+    ndef,
+    Tlv.terminator,
+  );
 }
 
-/** For a data area that starts with its NDEF TLV. */
+/** The message in a data area. The area must start with its NDEF TLV (tag, length, value), or counts as empty. */
 function ndefIn(area: Buffer): Buffer {
-  if (area[0] !== 0x03) return EMPTY;
+  if (area[0] !== Tlv.ndef) return EMPTY;
   return Buffer.from(
-    area[1] === 0xff ? area.subarray(4, 4 + area.readUInt16BE(2)) : area.subarray(2, 2 + area.readUInt8(1)),
+    area[1] === LONG_LENGTH ? area.subarray(4, 4 + area.readUInt16BE(2)) : area.subarray(2, 2 + area.readUInt8(1)),
   );
 }
 
@@ -31,7 +59,7 @@ function fill(area: Buffer, ndef: Buffer): Buffer {
   return area;
 }
 
-/** User memory, the size in the capability container, and the storage size of GET_VERSION. */
+/** Each chip's user memory, the size in its capability container, and GET_VERSION's storage size byte. */
 const TYPE_2_CHIPS = {
   ultralight: { size: 48, announced: 48, storage: undefined },
   ntag213: { size: 144, announced: 144, storage: 0x0f },
@@ -41,11 +69,11 @@ const TYPE_2_CHIPS = {
 
 export class Type2Tag implements SimulatedTag {
   readonly identityA: IdentityA;
-  /** From page 0, with the lock bits and the configuration of an NTAG after the user memory. */
+  /** The whole memory from page 0. An NTAG has lock bits and configuration after its user memory. */
   readonly memory: Buffer;
   readonly #storage: number | undefined;
 
-  /** With no message, it is blank: not formatted at all. */
+  /** Without `ndef`, the tag is blank: not formatted at all. */
   constructor(
     ndef: Buffer | undefined,
     chip: keyof typeof TYPE_2_CHIPS = "ntag216",
@@ -53,8 +81,15 @@ export class Type2Tag implements SimulatedTag {
   ) {
     const { size, announced, storage } = TYPE_2_CHIPS[chip];
     const formatted = ndef
-      ? bytes(0xe1, 0x10, announced / 8, 0, fill(Buffer.alloc(announced), ndef), Buffer.alloc(size - announced))
-      : Buffer.alloc(4 + size);
+      ? bytes(
+          NDEF_MAGIC,
+          VERSION_1_0,
+          announced / CC_SIZE_UNIT,
+          ACCESS_GRANTED,
+          fill(Buffer.alloc(announced), ndef),
+          Buffer.alloc(size - announced),
+        )
+      : Buffer.alloc(PAGE_SIZE + size);
     const configuration = storage ? hex("000000BD 040000FF 00050000 00000000 00000000") : EMPTY;
     this.identityA = { sensRes: hex("44 00"), nfcid1, selRes: 0x00 };
     this.memory = bytes(nfcid1.subarray(0, 3), 0, nfcid1.subarray(3), 0, 0x48, 0, 0, formatted, configuration);
@@ -62,7 +97,9 @@ export class Type2Tag implements SimulatedTag {
   }
 
   get ndef(): Buffer {
-    return this.memory[12] === 0xe1 ? ndefIn(this.memory.subarray(16)) : EMPTY;
+    return this.memory[PAGE_SIZE * CC_PAGE] === NDEF_MAGIC
+      ? ndefIn(this.memory.subarray(PAGE_SIZE * FIRST_DATA_PAGE))
+      : EMPTY;
   }
 
   powerUp(): void {}
@@ -72,17 +109,28 @@ export class Type2Tag implements SimulatedTag {
     const { memory } = this;
     if (framing !== "A") return {};
     if (command === Type2.GET_VERSION && this.#storage) {
+      // Header, vendor, product type, subtype and version, then storage size and protocol (NTAG213/215/216, 10.1).
       return { answer: bytes(hex("00 04 04 02 01 00"), this.#storage, 0x03) };
     }
     if (command !== Type2.READ && command !== Type2.WRITE) return { idle: true };
-    if (4 * page >= memory.length) return NAK;
-    // A read rolls over to page 0.
+    if (PAGE_SIZE * page >= memory.length) return NAK;
+    // A read past the end rolls over to page 0 (NTAG213/215/216, 10.2).
     if (command === Type2.READ) {
-      return { answer: bytes(memory.subarray(4 * page, 4 * page + 16), memory).subarray(0, 16) };
+      return {
+        answer: bytes(memory.subarray(PAGE_SIZE * page, PAGE_SIZE * page + READ_SIZE), memory).subarray(0, READ_SIZE),
+      };
     }
-    if (page < 2 || data.length !== 6 || (page > 2 && page < 16 && memory.readUInt16LE(10) & (1 << page))) return NAK;
-    // Lock bits and the capability container can only be set, never cleared.
-    memory.writeInt32BE(data.readInt32BE(2) | (page < 4 ? memory.readInt32BE(4 * page) : 0), 4 * page);
+    if (
+      page < 2 ||
+      data.length !== 6 ||
+      (page > 2 && page < 16 && memory.readUInt16LE(STATIC_LOCK_OFFSET) & (1 << page))
+    )
+      return NAK;
+    // Lock bits and the capability container can only be set, never cleared (Type 2 Tag 1.0, 2.1.3, 6.1).
+    memory.writeInt32BE(
+      data.readInt32BE(2) | (page < FIRST_DATA_PAGE ? memory.readInt32BE(PAGE_SIZE * page) : 0),
+      PAGE_SIZE * page,
+    );
     return { answer: MIFARE_ACK };
   }
 }
@@ -95,13 +143,14 @@ export class ClassicTag implements SimulatedTag {
   readonly #count: number;
   #opened: number | undefined;
 
-  /** With no message, it has the factory's keys and no directory. A card with 40 sectors is a 4K. */
+  /** Without `ndef`, the card has the factory's keys and no directory. A card with 40 sectors is a 4K. */
   constructor(ndef: Buffer | undefined, { count = 16, first = 1, nfcid1 = hex("B1 C2 D3 E4") } = {}) {
     const all = Array.from({ length: count }, (_, sector) => sector);
     this.identityA = { sensRes: bytes(count > 16 ? 0x02 : 0x04, 0), nfcid1, selRes: count > 16 ? 0x18 : 0x08 };
-    this.memory = Buffer.alloc(16 * (blocksOf(count)[0] ?? 0));
+    this.memory = Buffer.alloc(CLASSIC_BLOCK_SIZE * (blocksOf(count)[0] ?? 0));
     this.#count = count;
-    this.#sectors = ndef ? all.filter((sector) => sector >= first && sector !== 16) : [];
+    this.#sectors = ndef ? all.filter((sector) => sector >= first && sector !== MAD2.sector) : [];
+    // A trailer holds key A, three bytes of access bits, the general purpose byte and key B (MF1S70yyX/V1, 8.6.3).
     for (const sector of all) {
       const directory = bytes(MAD_KEY, hex("78 77 88"), count > 16 ? 0xc2 : 0xc1);
       const trailer = this.#sectors.includes(sector)
@@ -114,8 +163,8 @@ export class ClassicTag implements SimulatedTag {
     for (const sector of this.#sectors) {
       NDEF_APPLICATION.copy(this.memory, sector < 16 ? 16 + 2 * sector : 16 * 64 + 2 * (sector - 16));
     }
-    const area = ndef && fill(Buffer.alloc(16 * this.#dataBlocks.length), ndef);
-    for (const [index, block] of this.#dataBlocks.entries()) area?.copy(block, 0, 16 * index);
+    const area = ndef && fill(Buffer.alloc(CLASSIC_BLOCK_SIZE * this.#dataBlocks.length), ndef);
+    for (const [index, block] of this.#dataBlocks.entries()) area?.copy(block, 0, CLASSIC_BLOCK_SIZE * index);
   }
 
   get ndef(): Buffer {
@@ -134,16 +183,21 @@ export class ClassicTag implements SimulatedTag {
     if (command === Classic.AUTHENTICATE_A) {
       const right =
         sector < this.#count &&
-        data.subarray(2).equals(bytes(trailer.subarray(0, 6), this.identityA.nfcid1.subarray(-4)));
+        data.subarray(2).equals(bytes(trailer.subarray(0, 6), this.identityA.nfcid1.subarray(-AUTHENTICATION_ID_SIZE)));
       this.#opened = right ? sector : undefined;
       return right ? { answer: MIFARE_ACK } : { idle: true };
     }
     if (this.#opened !== sector) return NAK;
-    // Key A reads as zeros.
+    // Key A reads as zeros (MF1S70yyX/V1, 8.6.3).
     if (command === Classic.READ) {
       return { answer: Buffer.from(this.#block(block)).fill(0, 0, block === blocksOf(sector).at(-1) ? 6 : 0) };
     }
-    if (command !== Classic.WRITE || !this.#sectors.includes(sector) || trailer.readUInt8(9) & 3) return NAK;
+    if (
+      command !== Classic.WRITE ||
+      !this.#sectors.includes(sector) ||
+      trailer.readUInt8(GPB_OFFSET) & GPB_WRITE_ACCESS
+    )
+      return NAK;
     data.copy(this.#block(block), 0, 2);
     return { answer: MIFARE_ACK };
   }
@@ -157,6 +211,6 @@ export class ClassicTag implements SimulatedTag {
   }
 
   #block(block = 0): Buffer {
-    return this.memory.subarray(16 * block, 16 * block + 16);
+    return this.memory.subarray(CLASSIC_BLOCK_SIZE * block, CLASSIC_BLOCK_SIZE * (block + 1));
   }
 }

@@ -1,15 +1,16 @@
+/** The interface of a simulated tag, and the loop that keeps a tag answering while it lies on the reader. */
 import { type Air, type AirFrame, Antenna } from "../air.ts";
 import { type IdentityA, type IdentityF, PollResponder } from "../anticollision.ts";
 
-/** A tag's memory and commands. It keeps its memory from one reader to the next. */
+/** A tag's memory and commands. The tag keeps its memory from one reader to the next. */
 export interface SimulatedTag {
   readonly identityA?: IdentityA;
   readonly identityF?: IdentityF;
-  /** The message that it holds, by its own account. Empty if there is none. */
+  /** The tag's message, taken straight from its memory. Empty if there is no message. */
   readonly ndef: Buffer;
-  /** Its field has gone, and its state with it. */
+  /** Resets all but the tag's memory. Called when the tag is placed, and whenever it has lost the field. */
   powerUp(): void;
-  /** Answers a frame that is not a type A or F poll. `idle` means it has dropped out, and must be selected anew. */
+  /** Answers a frame that is not a type A or F poll. `idle` means that the tag must be selected again. */
   respond(frame: AirFrame): { readonly answer?: Buffer; readonly idle?: boolean };
 }
 
