@@ -1,3 +1,5 @@
+/** The entry point `llcpd`: for programs that embed the daemon, and for plug-in services. */
+
 export type { MessageEvent, Status } from "./api/protocol.ts";
 export { LlcpdError } from "./base/errors.ts";
 export type { Log } from "./base/log.ts";

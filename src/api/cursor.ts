@@ -1,9 +1,10 @@
+/** Reads and writes a cursor file, which holds in decimal the `seq` of the last message that a subscriber handled. */
 import { readFile } from "node:fs/promises";
 import { decodeText } from "../base/decode-text.ts";
 import { writeDurably } from "../base/durable-files.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 
-/** A cursor file holds the `seq` of the last message that was handled, in decimal. Undefined if there is no file. */
+/** Undefined if there is no file. */
 export async function readCursor(path: string): Promise<number | undefined> {
   try {
     const text = decodeText(await readFile(path)).trim();

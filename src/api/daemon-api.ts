@@ -1,4 +1,4 @@
-/** The daemon as the socket, MQTT and every other way in see it. */
+/** The interface through which the socket, MQTT and any other front end use the daemon. */
 import { decodeMessage } from "../ndef/decoder.ts";
 import type {
   Delivery,

@@ -30,7 +30,7 @@ export function checkParams<T>(schema: z.ZodType<T>, params: unknown): T {
 
 const MESSAGE_FORMS = 'must be a string, {"ndef": base64} or {"records": [...]}';
 const message = z.custom((value) => value !== undefined, MESSAGE_FORMS);
-/** Other keys are allowed beside these, so that an event can be passed on as it came. */
+/** Unknown keys are allowed, so that a message event can be passed on as it came. */
 const messageObject = z.object(
   { ndef: z.base64("must be base64").optional(), records: z.unknown().optional() },
   MESSAGE_FORMS,

@@ -1,3 +1,4 @@
+/** The default places of the socket and of the daemon's state. */
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import { LlcpdError } from "../base/errors.ts";
@@ -5,7 +6,7 @@ import { LlcpdError } from "../base/errors.ts";
 const SYSTEM_SOCKET = "/run/llcpd/llcpd.sock";
 const MAX_SOCKET_PATH = 103;
 
-/** systemd names a service's folders in the environment. Those of another service can be inherited, so check. */
+/** Accepts a folder from systemd's variables only if it is llcpd's, since another service's can be inherited. */
 function serviceFolder(path: string | undefined): string | undefined {
   return path && basename(path) === "llcpd" ? path : undefined;
 }
@@ -14,18 +15,18 @@ export function stateFolder(env: NodeJS.ProcessEnv): string {
   return serviceFolder(env.STATE_DIRECTORY) ?? join(env.XDG_STATE_HOME || join(homedir(), ".local/state"), "llcpd");
 }
 
-/** Where a daemon of this user's listens, unless it is told otherwise. */
+/** Where this user's own daemon listens by default. */
 export function ownSocket(env: NodeJS.ProcessEnv): string {
   return join(serviceFolder(env.RUNTIME_DIRECTORY) ?? (env.XDG_RUNTIME_DIR || stateFolder(env)), "llcpd.sock");
 }
 
-/** Where a client looks, in order. */
+/** The sockets that a client tries, in order. */
 export function socketCandidates(given: string | undefined, env: NodeJS.ProcessEnv = process.env): string[] {
   const chosen = given || env.LLCPD_SOCKET;
   return chosen ? [chosen] : [...new Set([ownSocket(env), SYSTEM_SOCKET])];
 }
 
-/** Node would silently cut a long path short, and take a name like "8080" for a TCP port. */
+/** Guards against Node, which would silently cut a long path short, and take a name like "8080" for a TCP port. */
 export function socketAddress(path: string): { path: string } {
   if (Buffer.byteLength(path) > MAX_SOCKET_PATH) {
     throw new LlcpdError("BAD_SOCKET", `${path} is too long for a socket: the limit is ${MAX_SOCKET_PATH} bytes`);

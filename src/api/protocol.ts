@@ -1,4 +1,4 @@
-/** What goes over the socket. docs/ipc.md is the reference. */
+/** The types of the requests, results and notifications on the socket. docs/ipc.md is the reference. */
 import type { RecordFilter } from "../ndef/filter.ts";
 import type { NdefRecord, RecordInit } from "../ndef/record.ts";
 
@@ -13,13 +13,13 @@ export interface MessageEvent {
   /** The message exactly as received, in base64. */
   readonly ndef: string;
   readonly records: readonly NdefRecord[];
-  /** With `via: "tag"`: which kind, how long the read took, and how many tries. */
+  /** With `via: "tag"`: the kind of tag, how long the read took, and how many tries it needed. */
   readonly tag?: TagInfo & { readonly readMs: number; readonly attempts: number };
 }
 
 export interface TagInfo {
   readonly technology: "type2" | "type3" | "type4a" | "type4b" | "mifare-classic" | "unknown";
-  /** In hex, for type A tags. */
+  /** A type A tag's answers to polling (ATQA) and to selection (SAK), in hex. */
   readonly atqa?: string;
   readonly sak?: string;
 }
@@ -29,7 +29,7 @@ export interface TagEvent extends TagInfo {
   readonly state: "arrived" | "removed";
   readonly reader: string;
   readonly serialNumber: string;
-  /** What it held on arrival. "none" is a tag that is not for NDEF; "ignored" one that a push was waiting for. */
+  /** What the tag held on arrival. "none": the tag is not for NDEF. "ignored": a push was waiting to overwrite it. */
   readonly content: "message" | "empty" | "none" | "unreadable" | "ignored";
   readonly capacity?: number;
   readonly writable?: boolean;
@@ -38,7 +38,7 @@ export interface TagEvent extends TagInfo {
 
 export interface LinkInfo {
   readonly reader: string;
-  /** Ours. */
+  /** The reader's role. The phone has the other. */
   readonly role: "initiator" | "target";
   readonly mode: "passive" | "active";
   /** In kbit/s. */
@@ -49,7 +49,7 @@ export interface LinkInfo {
 interface Change {
   readonly time: string;
   readonly state: "up" | "down";
-  /** Why it is down. */
+  /** Why the link or the reader is down. */
   readonly reason?: string;
 }
 
@@ -76,7 +76,7 @@ export interface Progress {
 export interface Delivery {
   readonly via: string;
   readonly reader: string;
-  /** Of the tag that was written. */
+  /** The serial number of the tag that was written. */
   readonly serialNumber?: string;
 }
 
@@ -114,11 +114,11 @@ export interface PushParams {
   readonly timeoutMs?: number;
   /** Put to the SNEP server of this name, in place of Beam. */
   readonly service?: string;
-  /** Offer it to every phone, until it is cancelled or times out. */
+  /** Offer the message to every phone, until the push is cancelled or times out. */
   readonly repeat?: boolean;
   /** With false, a tag that holds records is left alone. */
   readonly overwrite?: boolean;
-  /** With false, what a tag held is delivered before it is written. */
+  /** With false, a tag's old content is delivered before the tag is written. */
   readonly ignoreRead?: boolean;
 }
 
@@ -137,16 +137,16 @@ export interface Received {
 }
 
 export interface TapParams {
-  /** Without one, the phone only receives. */
+  /** Without a message, the phone only receives. */
   readonly message?: MessageParam;
   readonly phone?: string;
-  /** A kind of tag to tap in place of a phone. It holds the message. */
+  /** A kind of tag to tap in place of a phone. The tag holds `message`. */
   readonly tag?: string;
   readonly reader?: string;
 }
 
 export interface TapResult {
-  /** How the phone's message went. */
+  /** The protocol that carried the phone's message. */
   readonly via?: string;
   readonly received: readonly Received[];
 }
@@ -171,10 +171,10 @@ export interface Status {
   readonly queued: number;
 }
 
-/** Since the daemon started. */
+/** Counts since the daemon started. */
 export interface Counters {
   links: number;
-  /** A peer answered, but no link came of it. */
+  /** How often a peer answered but no link came up. */
   failedActivations: number;
   tags: number;
   messages: number;

@@ -1,3 +1,4 @@
+/** Helpers to build and read binary data. */
 import { DecodeError } from "./errors.ts";
 
 export const EMPTY: Buffer = Buffer.alloc(0);
@@ -18,7 +19,7 @@ export function bytes(...parts: readonly (number | Uint8Array)[]): Buffer {
   return joined;
 }
 
-/** For constants in the source. Spaces are allowed. */
+/** Parses a hex constant in the source. Spaces are allowed. */
 export function hex(text: string): Buffer {
   return Buffer.from(text.replaceAll(" ", ""), "hex");
 }
@@ -79,7 +80,7 @@ export class ByteReader {
     return this.#data.subarray(this.#advance(length, field), this.#offset);
   }
 
-  /** A length byte, then that many bytes. */
+  /** Reads a length byte, then that many bytes. */
   counted(field: string): Buffer {
     return this.take(this.u8(`${field} length`), field);
   }
@@ -106,7 +107,7 @@ export function byCode<Name extends string>(table: Readonly<Record<Name, number>
   return new Map((Object.keys(table) as Name[]).map((name) => [table[name], name]));
 }
 
-/** The same memory as a Buffer. */
+/** Views the same memory as a Buffer, without a copy. */
 export function asBuffer(data: Uint8Array): Buffer {
   return Buffer.from(data.buffer, data.byteOffset, data.byteLength);
 }

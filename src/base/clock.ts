@@ -1,6 +1,7 @@
+/** The stack's only source of time, so that tests can run in virtual time. Units are milliseconds. */
+
 export type Cancel = () => void;
 
-/** The only source of time in the stack, so that tests can run it in virtual time. Units are milliseconds. */
 export interface Clock {
   now(): number;
   /** With a delay of 0 the action runs once everything that is ready has run. */
@@ -10,7 +11,8 @@ export interface Clock {
 export const systemClock: Clock = {
   now: (): number => performance.now(),
   after(ms: number, action: () => void): Cancel {
-    // Node runs timers before it reads input. After a stall, a reply that is already here must beat its deadline.
+    // Node runs timers before it reads input. The action waits a turn, so that after a stall a reply that has
+    // already arrived beats its deadline.
     let immediate = ms > 0 ? undefined : setImmediate(action);
     const afterInput = (): void => {
       immediate = setImmediate(action);
@@ -37,7 +39,7 @@ export function sleep(clock: Clock, ms: number, signal?: AbortSignal): Promise<v
   });
 }
 
-/** A sleep that another party can cut short. It serves one sleeper at a time. */
+/** A sleep that `ring` can cut short. An alarm serves one sleeper at a time. */
 export class Alarm {
   readonly #clock: Clock;
   #ring: (() => void) | undefined;

@@ -1,10 +1,11 @@
+/** A promise that is settled from outside. Its rejection never counts as unhandled, so nobody has to await it. */
+
 export interface Deferred<T> {
   readonly promise: Promise<T>;
   resolve(value: T): void;
   reject(error: Error): void;
 }
 
-/** A promise that is settled from outside. Nobody has to await it: an unseen rejection is not an unhandled one. */
 export function deferred<T = void>(): Deferred<T> {
   let resolve!: (value: T) => void;
   let reject!: (error: Error) => void;

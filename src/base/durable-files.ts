@@ -1,3 +1,4 @@
+/** Writes files and makes folders so that they survive a power cut. */
 import { mkdir, open, rename, rm } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 

@@ -1,3 +1,5 @@
+/** llcpd's base error classes, and helpers to inspect whatever was thrown. */
+
 /** An error that llcpd expects and can explain. Programs match on `code`; the wording may change. */
 export class LlcpdError<Code extends string = string> extends Error {
   readonly code: Code;
@@ -30,7 +32,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** The `code` of a system error or of one of ours. */
+/** The `code` of a system error or of an LlcpdError. */
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }

@@ -1,8 +1,8 @@
+/** Cuts a byte stream into lines. Blank lines are skipped, and a line over the limit is an error. */
 import { LlcpdError } from "./errors.ts";
 
 const NEWLINE = 0x0a;
 
-/** Cuts a byte stream into lines, and gives up on one that grows past a limit. Blank lines are skipped. */
 export async function* readLines(input: AsyncIterable<Buffer>, maxLength: number): AsyncGenerator<string> {
   let parts: Buffer[] = [];
   let length = 0;

@@ -1,7 +1,9 @@
+/** The logging interface that every layer uses, free of any logging library. */
+
 export const LOG_LEVELS = ["error", "warn", "info", "debug"] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
-/** Pass a function where the text costs something to build: it is called only if the line is shown. */
+/** Text that is costly to build can be a function, which is called only if the line is shown. */
 export type LogText = string | (() => string);
 export type Log = Readonly<Record<LogLevel, (text: LogText) => void>>;
 

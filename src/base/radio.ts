@@ -1,3 +1,4 @@
+/** The interface between NFC-DEP, which is NFC's peer-to-peer transport, and the chip that sends its frames. */
 import { bytes } from "./bytes.ts";
 import { DecodeError, LlcpdError } from "./errors.ts";
 
@@ -14,15 +15,15 @@ export interface Mode {
 /** `timeout`: nothing came. `damaged`: something came, but not whole. `lost`: the initiator's field is gone. */
 export class RadioError extends LlcpdError<"timeout" | "damaged" | "lost"> {}
 
-/** What SEL_RES says that a type A target speaks. */
+/** The bits of SEL_RES, a type A target's answer to being selected, that say which protocols it speaks. */
 export const SelRes = { mifareClassic: 0x08, isoDep: 0x20, nfcDep: 0x40 } as const;
 export const ANY_SYSTEM_CODE: Buffer = bytes(0xff, 0xff);
-/** A type A ID that starts with this is made up anew each time. */
+/** A type A ID that starts with this byte is random, and differs each time. */
 export const RANDOM_NFCID1 = 0x08;
 
 export interface TargetA {
   readonly technology: "A";
-  /** High byte first. */
+  /** The target's answer to the poll, high byte first. */
   readonly sensRes: Buffer;
   readonly selRes: number;
   readonly nfcid1: Buffer;
@@ -34,14 +35,14 @@ export interface TargetF {
   readonly nfcid2: Buffer;
 }
 
-/** What a listening radio answers to polls with. */
+/** The IDs and abilities with which a listening radio answers polls. */
 export interface Identity {
-  /** Four bytes, and random. */
+  /** The type A ID: four bytes, and random. */
   readonly nfcid1: Buffer;
-  /** Eight bytes, starting with 01 FE to offer NFC-DEP. */
+  /** The type F ID: eight bytes, starting with 01 FE to offer NFC-DEP. */
   readonly nfcid2: Buffer;
   readonly passiveOnly?: boolean;
-  /** Makes it an ISO-DEP card as well, or `only` that. */
+  /** Makes the radio answer as an ISO-DEP card too, or with `only` as nothing but a card. */
   readonly card?: {
     readonly selRes: number;
     readonly systemCode: Buffer;
@@ -85,7 +86,7 @@ export function orNothing<T>(work: Promise<T>): Promise<T | undefined> {
   });
 }
 
-/** Goes before LEN at 106 kbit/s only. */
+/** The byte that goes before a frame's length byte (LEN), at 106 kbit/s only. */
 export const START_BYTE = 0xf0;
 
 export function toTransportFrame(payload: Buffer, startByte: boolean): Buffer {

@@ -1,3 +1,5 @@
+/** Random numbers that a seed can make repeatable. */
+
 /** Gives numbers from 0 up to 1, as Math.random does. Nothing here needs to be unguessable. */
 export type Random = () => number;
 

@@ -1,3 +1,4 @@
+/** What tags need from a chip besides the Radio: to read, write and emulate. Trouble on the air is a RadioError. */
 import type { TargetA, TargetF } from "./radio.ts";
 
 export interface TargetB {
@@ -7,19 +8,18 @@ export interface TargetB {
 
 export type TagTarget = TargetA | TargetB | TargetF;
 
-/** What reading, writing and emulating tags need from a chip, besides the Radio. Trouble on the air is a RadioError. */
 export interface TagRadio {
   pollB(): Promise<TargetB | undefined>;
-  /** These three reset whatever is in the field and find it anew. A and B come with any ISO-DEP activated. */
+  /** Each `select` resets what is in the field and finds it anew. A and B also activate ISO-DEP, if the tag has it. */
   selectA(): Promise<TargetA | undefined>;
   selectB(): Promise<TargetB | undefined>;
   selectF(systemCode: Buffer): Promise<TargetF | undefined>;
-  /** An APDU, a FeliCa frame with its LEN, or one of the MIFARE commands that the chip knows. */
+  /** Sends an APDU, a FeliCa frame with its length byte, or one of the MIFARE commands that the chip knows. */
   exchange(command: Buffer): Promise<Buffer>;
-  /** Any other type A command. */
+  /** Sends a type A command that `exchange` does not cover. */
   exchangeRaw(command: Buffer): Promise<Buffer>;
 
-  /** As an ISO-DEP card: waits for as long as the reader's field is there. */
+  /** Waits, as an ISO-DEP card, for the next command, for as long as the other device's field is on. */
   receiveApdu(): Promise<Buffer>;
   sendApdu(response: Buffer): Promise<void>;
 }

@@ -1,9 +1,10 @@
+/** Listens on a Unix socket path that only one process may have. */
 import { once } from "node:events";
 import { lstat, unlink } from "node:fs/promises";
 import { connect, type Server } from "node:net";
 import { codeOf, LlcpdError } from "./errors.ts";
 
-/** Tells whether a process is listening there. */
+/** Tells whether a process is listening on `path`. */
 async function isLive(path: string): Promise<boolean> {
   const socket = connect({ path });
   try {
@@ -16,10 +17,10 @@ async function isLive(path: string): Promise<boolean> {
   }
 }
 
-/** Listens on a Unix socket, clearing one that a dead process left. Resolves to false if a live one has it. */
-export async function listenAlone(server: Server, path: string, umask?: number): Promise<boolean> {
+/** Clears a socket file that a dead process left. Resolves to false if a live process is listening on `path`. */
+export async function listenExclusively(server: Server, path: string, umask?: number): Promise<boolean> {
   for (let cleared = false; ; cleared = true) {
-    // The socket is made within `listen`, so it never exists with a wider mode.
+    // `listen` creates the socket file before it returns, so the file never has a wider mode than `umask` allows.
     const oldUmask = umask === undefined ? undefined : process.umask(umask);
     try {
       server.listen({ path });

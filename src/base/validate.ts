@@ -1,12 +1,13 @@
+/** Checks outside data against a zod schema, and reports the first mistake with its path. */
 import type { z } from "zod";
 
-/** Such as `records[0].text`. */
+/** Formats a path, such as `records[0].text`. */
 export function pathText(path: readonly PropertyKey[]): string {
   const parts = path.map((key) => (typeof key === "number" ? `[${key}]` : `.${String(key)}`));
   return parts.join("").replace(/^\./, "");
 }
 
-/** Of a union's branches, the one that got furthest explains the mistake best. */
+/** When no branch of a union matches, the branch that got furthest explains the mistake best. */
 function clearestIssue(issue: z.core.$ZodIssue): z.core.$ZodIssue {
   if (issue.code !== "invalid_union") return issue;
   const deeper = issue.errors.flat().find(({ path, code }) => path.length > 0 || code === "unrecognized_keys");

@@ -1,3 +1,4 @@
+/** The installed package's version and folder. */
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 

@@ -1,3 +1,4 @@
+/** Defines a command on top of yargs, and the options that several commands share. */
 import type { CommandModule, InferredOptionTypes, Options } from "yargs";
 import { UsageError } from "./output.ts";
 
@@ -10,12 +11,12 @@ export type Arguments<Defined extends Definitions> = InferredOptionTypes<Defined
 
 export interface CommandDefinition<Defined extends Definitions> {
   readonly name: string;
-  /** How its words look in the help, if it takes any. */
+  /** How the command's non-option arguments look in the help, if it takes any. */
   readonly words?: string;
   readonly describe: string;
   readonly options: Defined;
   readonly examples?: readonly [command: string, meaning: string][];
-  /** Imports what it needs when it runs, so that no command loads another's libraries. */
+  /** Runs the command. Libraries are imported in here, so that no command loads those of another. */
   run(args: Arguments<Defined>): Promise<void>;
 }
 

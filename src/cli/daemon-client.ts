@@ -1,7 +1,8 @@
+/** What the commands that talk to a running daemon share. */
 import type { RequestOptions } from "../api/protocol.ts";
 import type { Client } from "../client/client.ts";
 import { number } from "./command.ts";
-import { complain, interruption } from "./output.ts";
+import { complain, interruptSignal } from "./output.ts";
 import { progressBar } from "./progress.ts";
 
 export async function clientOf({ socket }: { readonly socket?: string }): Promise<Client> {
@@ -11,7 +12,7 @@ export async function clientOf({ socket }: { readonly socket?: string }): Promis
 export const timeoutOption = { timeout: number("Give up after this many seconds. Default: wait") };
 
 /** Runs a request that waits for a phone, with a bar for its progress and Ctrl-C to cancel it. */
-export async function whileWaiting<T>(
+export async function waitWithProgress<T>(
   timeout: number | undefined,
   request: (options: RequestOptions & { timeoutMs?: number }, clearBar: () => void) => Promise<T>,
 ): Promise<T> {
@@ -19,7 +20,7 @@ export async function whileWaiting<T>(
   if (process.stderr.isTTY) complain("waiting for a touch; Ctrl-C cancels");
   try {
     return await request(
-      { signal: interruption(), onProgress: bar.update, timeoutMs: timeout ? timeout * 1000 : undefined },
+      { signal: interruptSignal(), onProgress: bar.update, timeoutMs: timeout ? timeout * 1000 : undefined },
       bar.clear,
     );
   } finally {

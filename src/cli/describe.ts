@@ -1,4 +1,4 @@
-/** Records and events in words. */
+/** Turns records and events into lines of text for the terminal. */
 
 import type { LinkInfo, MessageEvent, ReaderEvent, TagEvent } from "../api/protocol.ts";
 import { count } from "../base/strings.ts";

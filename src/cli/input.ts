@@ -1,4 +1,4 @@
-/** Reading what the user gives: files and standard input, as bytes or as text in the forms that people save. */
+/** Reads files and standard input, as bytes or as text in the encodings that editors save. */
 import { createReadStream } from "node:fs";
 import { decodeText } from "../base/decode-text.ts";
 import { codeOf, DecodeError, LlcpdError, messageOf, tryDecode } from "../base/errors.ts";
@@ -9,7 +9,7 @@ export function inputError(path: string, problem: string): LlcpdError {
   return new LlcpdError("BAD_INPUT", `${path === "-" ? "standard input" : path}: ${problem}`);
 }
 
-/** "-" is standard input. */
+/** Reads a whole file, or standard input if `path` is "-". */
 export async function readInput(path: string): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let length = 0;
@@ -32,7 +32,7 @@ export async function readTextInput(path: string): Promise<string> {
   return text;
 }
 
-/** Hex may have spaces, colons, commas, dashes and 0x. Undefined if the text is neither that nor base64. */
+/** Decodes hex (spaces, colons, commas, dashes and 0x are allowed) or base64. Undefined for any other text. */
 export function bytesInText(text: string): Buffer | undefined {
   const digits = text.replace(/0x|[\s:,;-]/gi, "");
   if (/^[0-9a-f]+$/i.test(digits)) {
@@ -43,7 +43,7 @@ export function bytesInText(text: string): Buffer | undefined {
   return /^[\w+/-]{4,}={0,2}$/.test(compact) ? Buffer.from(compact, "base64") : undefined;
 }
 
-/** NDEF in a file: raw, hex or base64. Raw NDEF starts with a byte that has MB set, which text does not. */
+/** Reads NDEF that is raw, hex or base64. Unlike text, raw NDEF starts with its top bit (Message Begin) set. */
 export function ndefInFile(data: Buffer): Buffer {
   const text = tryDecode(() => decodeText(data));
   if (text instanceof DecodeError) return data;

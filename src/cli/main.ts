@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+/** The `llcpd` program: picks the command, and turns an error into a message and an exit status. */
 import yargs from "yargs";
 import { LlcpdError } from "../base/errors.ts";
 import { VERSION } from "../base/version.ts";
@@ -46,6 +47,6 @@ try {
 } catch (error) {
   if (!(error instanceof LlcpdError)) throw error;
   complain(error instanceof UsageError ? `${error.message.replace(/\.$/, "")} (see llcpd --help)` : error.message);
-  // A plug-in may have left timers running.
+  // Exit explicitly, because a plug-in may have left timers running.
   process.exit(error instanceof UsageError ? 2 : 1);
 }

@@ -23,7 +23,7 @@ const URL_LIKE = /^([a-z][\w+.-]*:\/\/|(tel|sms|mailto|geo|urn|sip):)\S+$/i;
 
 type Given = Arguments<typeof messageOptions>;
 
-/** With nothing given it reads standard input if `orStdin` is set, and is otherwise undefined. */
+/** The message that the arguments give. If they give none: standard input with `orStdin`, or else undefined. */
 export async function messageFrom(args: Given, orStdin: boolean): Promise<Message | undefined> {
   const { words, text, lang, url, file, type, ndef, records } = args;
   const sources = [words[0], text, url, file, ndef, records].filter((source) => source !== undefined);
@@ -52,12 +52,12 @@ async function guessType(file: string): Promise<string> {
 }
 
 /** Whether an argument names a file, as opposed to being the bytes. Hex and base64 have no dot. */
-export function namesFile(argument: string): boolean {
+export function isFileArgument(argument: string): boolean {
   return argument === "-" || argument.includes(".") || existsSync(argument);
 }
 
 export async function ndefFrom(argument: string, read?: Buffer): Promise<Buffer> {
-  const data = read ?? (namesFile(argument) ? await readInput(argument) : undefined);
+  const data = read ?? (isFileArgument(argument) ? await readInput(argument) : undefined);
   const ndef = tryDecode(() => (data ? ndefInFile(data) : bytesInText(argument)));
   if (ndef instanceof DecodeError) throw inputError(argument, ndef.message);
   if (!ndef) throw inputError(argument, "it is not a file, hex or base64");

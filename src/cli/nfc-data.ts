@@ -1,4 +1,4 @@
-/** A message as a "Standard NFC Data Package", without what a PN532 cannot know, such as signal strength. */
+/** Formats a message as a "Standard NFC Data Package", less what a PN532 cannot know, such as signal strength. */
 import { createHash } from "node:crypto";
 import type { MessageEvent, TagInfo } from "../api/protocol.ts";
 import { Tnf } from "../ndef/framing.ts";

@@ -1,3 +1,4 @@
+/** A command's dealings with the terminal: printing, usage errors and Ctrl-C. */
 import { LlcpdError } from "../base/errors.ts";
 import { printable } from "../base/strings.ts";
 
@@ -7,7 +8,7 @@ export class UsageError extends LlcpdError<"USAGE"> {
   }
 }
 
-// As when piped into `head`: whoever was reading has had enough.
+// A write fails when the reading program has exited, as `head` does. The command then ends quietly.
 process.stdout.on("error", () => process.exit(0));
 process.stderr.on("error", () => {});
 
@@ -21,8 +22,8 @@ export function complain(text: string): void {
   process.stderr.write(`llcpd: ${printable(text)}\n`);
 }
 
-/** Aborts on SIGINT or SIGTERM. A second one ends the process at once. */
-export function interruption(): AbortSignal {
+/** Returns a signal that aborts on SIGINT or SIGTERM. A second SIGINT or SIGTERM ends the process at once. */
+export function interruptSignal(): AbortSignal {
   const controller = new AbortController();
   const stop = (): void => {
     process.off("SIGINT", stop).off("SIGTERM", stop);

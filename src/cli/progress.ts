@@ -1,8 +1,8 @@
+/** Draws a transfer's progress bar, if the output is a terminal. */
 import type { Progress } from "../api/protocol.ts";
 
 const WIDTH = 30;
 
-/** Draws a bar on a terminal, and nothing anywhere else. */
 export function progressBar(stream: NodeJS.WriteStream = process.stderr): {
   update(progress: Progress): void;
   clear(): void;

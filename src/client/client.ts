@@ -1,3 +1,4 @@
+/** The client for a running llcpd. It connects when it needs to, and holds nothing open in between. */
 import type {
   Delivery,
   GapEvent,
@@ -14,26 +15,25 @@ import type {
 } from "../api/protocol.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { type ClientEvent, events, type SubscribeOptions } from "./events.ts";
-import { Requests } from "./requests.ts";
+import { RequestConnection } from "./requests.ts";
 
 export interface ClientOptions {
   /** The default is LLCPD_SOCKET, then the user's own daemon, then the system service. */
   readonly socket?: string;
 }
 
-/** Bytes are a whole NDEF message. */
+/** A message to send. A Uint8Array is taken as a whole, encoded NDEF message. */
 export type Message = MessageParam | Uint8Array;
 
-/** Talks to a running llcpd. It connects when it needs to, and holds nothing open in between. */
 export class Client {
   readonly #path: string | undefined;
-  #requests: Requests | undefined;
+  #requests: RequestConnection | undefined;
 
   constructor({ socket }: ClientOptions = {}) {
     this.#path = socket;
   }
 
-  /** Yields each message once and in order, across restarts of the daemon. It subscribes when the loop starts. */
+  /** Yields each message once and in order, across restarts of the daemon. Subscribes when iteration starts. */
   async *messages({
     onGap,
     ...options
@@ -44,7 +44,7 @@ export class Client {
     }
   }
 
-  /** As `messages`, with every other notification and the state of the connection too. */
+  /** Like `messages`, but also yields every other notification and the state of the connection. */
   events(options: SubscribeOptions = {}): AsyncGenerator<ClientEvent> {
     return events(this.#path, options);
   }
@@ -53,7 +53,7 @@ export class Client {
     return this.#request("status", {});
   }
 
-  /** Waits for the next phone. It is not sent again if the daemon restarts, since it may have been delivered. */
+  /** Sends to the next phone. A push is not retried if the daemon restarts, since it may have been delivered. */
   push(message: Message, options: Omit<PushParams, "message"> & RequestOptions = {}): Promise<Delivery> {
     return this.#request("push", { ...options, message });
   }
@@ -62,7 +62,7 @@ export class Client {
     return this.#request("get", { ...options, message });
   }
 
-  /** Has a simulated phone touch a simulated reader. */
+  /** Touches a simulated reader with a simulated phone or tag. */
   tap(message?: Message, options: Omit<TapParams, "message"> & RequestOptions = {}): Promise<TapResult> {
     return this.#request("tap", { ...options, message });
   }
@@ -72,7 +72,7 @@ export class Client {
     { signal, onProgress, onDelivered, message, ...params }: RequestOptions & { readonly message?: Message },
   ): Promise<Methods[Name]["result"]> {
     if (signal?.aborted) throw new LlcpdError("CANCELLED", "the request was cancelled");
-    if (!this.#requests || this.#requests.over) this.#requests = new Requests(this.#path);
+    if (!this.#requests || this.#requests.closed) this.#requests = new RequestConnection(this.#path);
     const param = message instanceof Uint8Array ? { ndef: message } : message;
     return this.#requests.send(method, { ...params, message: param }, { signal, onProgress, onDelivered });
   }

@@ -1,3 +1,4 @@
+/** The client's end of the socket: finds the daemon, writes requests and reads what comes back. */
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import { socketAddress, socketCandidates } from "../api/paths.ts";
@@ -5,11 +6,11 @@ import type { RequestId } from "../api/protocol.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import { readLines } from "../base/lines.ts";
 
-/** Above the largest event that the daemon can be set to send. */
+/** This limit is above the largest event that the daemon can be set to send. */
 const MAX_LINE_LENGTH = 256 * 1024 * 1024;
 
 /** A response or a notification. */
-export interface Incoming {
+export interface DaemonLine {
   readonly id?: RequestId;
   readonly result?: unknown;
   readonly error?: { readonly message?: string; readonly data?: { readonly code?: string } };
@@ -17,7 +18,7 @@ export interface Incoming {
   readonly params?: { readonly id?: RequestId };
 }
 
-export function errorIn({ error }: Incoming): LlcpdError | undefined {
+export function errorIn({ error }: DaemonLine): LlcpdError | undefined {
   return error && new LlcpdError(error.data?.code ?? "INTERNAL_ERROR", error.message ?? "the daemon gave no reason");
 }
 
@@ -29,7 +30,7 @@ export async function connectToDaemon(given: string | undefined): Promise<Socket
     const socket = connect(socketAddress(path));
     try {
       await once(socket, "connect");
-      // Errors also end the reading, which is where they are reported.
+      // A socket error also ends `readFromDaemon`, which reports it.
       return socket.on("error", () => {});
     } catch (error) {
       const code = codeOf(error);
@@ -43,7 +44,7 @@ export async function connectToDaemon(given: string | undefined): Promise<Socket
   throw failure;
 }
 
-/** Bytes go as base64. The value is read from its holder, because a Buffer's `toJSON` has already run. */
+/** A JSON replacer that writes bytes as base64. It reads `this[key]`, since `value` has been through `toJSON`. */
 function withBase64(this: Record<string, unknown>, key: string, value: unknown): unknown {
   const original = this[key];
   return original instanceof Uint8Array ? Buffer.from(original).toString("base64") : value;
@@ -54,10 +55,10 @@ export function sendRequest(socket: Socket, id: number | undefined, method: stri
 }
 
 /** Yields what the daemon sends, and always ends by throwing: DISCONNECTED, or the daemon's reason for hanging up. */
-export async function* incoming(socket: Socket): AsyncGenerator<Incoming> {
+export async function* readFromDaemon(socket: Socket): AsyncGenerator<DaemonLine> {
   try {
     for await (const line of readLines(socket, MAX_LINE_LENGTH)) {
-      const value: Incoming = Object(JSON.parse(line));
+      const value: DaemonLine = Object(JSON.parse(line));
       if (value.id === null && value.error) throw errorIn(value);
       yield value;
     }

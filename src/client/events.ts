@@ -1,14 +1,15 @@
+/** The client's subscription, which reconnects by itself and resumes after the last message. */
 import type { Notifications, SubscribeParams } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
-import { connectToDaemon, errorIn, incoming, sendRequest } from "./daemon-socket.ts";
+import { connectToDaemon, errorIn, readFromDaemon, sendRequest } from "./daemon-socket.ts";
 
 const RETRY_MS = { first: 50, longest: 1000 };
-const PASSING_TROUBLE: ReadonlySet<string | undefined> = new Set(["NO_DAEMON", "DISCONNECTED", "TOO_MANY_CLIENTS"]);
+const RETRYABLE_CODES: ReadonlySet<string | undefined> = new Set(["NO_DAEMON", "DISCONNECTED", "TOO_MANY_CLIENTS"]);
 
 /** The daemon's notifications, and two of the client's own. */
 interface Events extends Notifications {
-  /** Subscribed, at first or again. `seq` is the daemon's latest. */
+  /** The client has subscribed, for the first time or after an outage. `seq` is the daemon's latest. */
   connected: { readonly seq: number };
   disconnected: { readonly reason: string };
 }
@@ -18,9 +19,9 @@ export type ClientEvent = {
 }[keyof Events];
 
 export interface SubscribeOptions extends SubscribeParams {
-  /** Ends the loop. */
+  /** Ends the subscription, and with it the `for await` loop. */
   readonly signal?: AbortSignal;
-  /** Waits for a daemon that is not running yet. Without it, only later outages are waited out. */
+  /** Waits for a daemon that is not running yet. By default, only outages after the first connection are retried. */
   readonly wait?: boolean;
 }
 
@@ -34,7 +35,7 @@ export async function* events(path: string | undefined, options: SubscribeOption
       for await (const event of subscribeOnce(path, { ...filter, since }, signal)) {
         if (event.type === "connected") {
           [state, retryMs] = ["connected", RETRY_MS.first];
-          // As the daemon has it: a place beyond the end belongs to an inbox that has been replaced.
+          // A `since` above the latest seq comes from a replaced inbox, so the daemon replays from the start.
           since = since !== undefined && since > event.data.seq ? 0 : (since ?? event.data.seq);
         }
         if (event.type === "message") since = event.data.seq;
@@ -44,7 +45,7 @@ export async function* events(path: string | undefined, options: SubscribeOption
       }
     } catch (error) {
       if (signal?.aborted) return;
-      if (!PASSING_TROUBLE.has(codeOf(error)) || (state === "new" && !wait)) throw error;
+      if (!RETRYABLE_CODES.has(codeOf(error)) || (state === "new" && !wait)) throw error;
       if (state !== "disconnected") yield { type: "disconnected", data: { reason: messageOf(error) } };
       state = "disconnected";
     }
@@ -63,7 +64,7 @@ async function* subscribeOnce(
   try {
     if (signal?.aborted) return;
     sendRequest(socket, 1, "subscribe", params);
-    for await (const value of incoming(socket)) {
+    for await (const value of readFromDaemon(socket)) {
       if (value.error) throw errorIn(value);
       yield (
         value.method ? { type: value.method, data: value.params } : { type: "connected", data: value.result }

@@ -1,3 +1,5 @@
+/** The entry point `llcpd/client`: for programs that talk to a running daemon. */
+
 export type {
   Delivery,
   GapEvent,

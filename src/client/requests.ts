@@ -1,16 +1,16 @@
+/** Sends requests over one connection, which keeps them in order, and closes it once the last is answered. */
 import type { Socket } from "node:net";
 import type { Delivery, Methods, Progress, RequestOptions } from "../api/protocol.ts";
 import { type Deferred, deferred } from "../base/deferred.ts";
-import { connectToDaemon, errorIn, type Incoming, incoming, sendRequest } from "./daemon-socket.ts";
+import { connectToDaemon, type DaemonLine, errorIn, readFromDaemon, sendRequest } from "./daemon-socket.ts";
 
 interface Pending extends RequestOptions {
   readonly result: Deferred<unknown>;
 }
 
-/** One connection's worth of requests, which keeps them in order. It closes once the last has been answered. */
-export class Requests {
-  /** Once true, it takes no more. */
-  over = false;
+export class RequestConnection {
+  /** True once the connection has ended. Further requests need a new RequestConnection. */
+  closed = false;
   readonly #socket: Promise<Socket>;
   readonly #pending = new Map<unknown, Pending>();
   #nextId = 1;
@@ -38,21 +38,21 @@ export class Requests {
     } finally {
       options.signal?.removeEventListener("abort", cancel);
       this.#pending.delete(id);
-      this.over ||= this.#pending.size === 0;
-      if (this.over) socket.destroy();
+      this.closed ||= this.#pending.size === 0;
+      if (this.closed) socket.destroy();
     }
   }
 
   async #read(): Promise<void> {
     try {
-      for await (const value of incoming(await this.#socket)) this.#dispatch(value);
+      for await (const value of readFromDaemon(await this.#socket)) this.#dispatch(value);
     } catch (error) {
-      this.over = true;
+      this.closed = true;
       for (const { result } of this.#pending.values()) result.reject(error as Error);
     }
   }
 
-  #dispatch(value: Incoming): void {
+  #dispatch(value: DaemonLine): void {
     const { id, ...news } = value.params ?? value;
     const pending = this.#pending.get(id);
     const error = errorIn(value);

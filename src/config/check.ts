@@ -1,3 +1,4 @@
+/** Checks settings against the schema, and explains a mistake in the user's terms. */
 import { join } from "node:path";
 import { closest, distance } from "fastest-levenshtein";
 import { z } from "zod";
@@ -23,7 +24,7 @@ export function keysOf(schema: unknown = configSchema, prefix = ""): string[] {
   return wrapped ? keysOf(schema.unwrap(), prefix) : [];
 }
 
-/** Looks at the last part of each key, so that a right key in the wrong table is found too. */
+/** Suggests the key that was meant. Only last parts are compared, so a right key in the wrong table is found too. */
 function suggestion(path: readonly PropertyKey[]): string {
   const leaf = (key: string): string => key.replace(/.*\./, "").replace(/[-_]/g, "").toLowerCase();
   const table = path

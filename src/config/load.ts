@@ -1,3 +1,4 @@
+/** Gathers the settings from the config file, the LLCPD_ variables and the flags. */
 import { readFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { decodeText } from "../base/decode-text.ts";
@@ -32,7 +33,7 @@ function isTable(value: unknown): value is Table {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-/** Flags beat variables, which beat the file. Services add up. */
+/** Flags override variables, which override the file. The services of all three are added together. */
 export async function loadConfig(flags: Flags, env: NodeJS.ProcessEnv): Promise<Config> {
   const file = typeof flags.config === "string" ? flags.config : env.LLCPD_CONFIG;
   const settings = file ? await readConfigFile(file) : {};
@@ -67,9 +68,9 @@ async function readConfigFile(file: string): Promise<Table> {
   try {
     const data = await readFile(file);
     if (data.length > MAX_FILE_BYTES) throw new Error("it is too large to be a config file");
-    return withPathsFrom(dirname(resolve(file)), parse(decodeText(data).replace(/\r\n?/g, "\n")));
+    return resolvePaths(dirname(resolve(file)), parse(decodeText(data).replace(/\r\n?/g, "\n")));
   } catch (error) {
-    // The parser's own message goes on to quote the file, which may hold a password.
+    // Only the first line is kept: the rest of the parser's message quotes the file, which may hold a password.
     const [problem = ""] = messageOf(error).replace("Invalid TOML document: ", "").split("\n");
     if (error instanceof TomlError) {
       throw new ConfigError(`${file}: line ${error.line}, column ${error.column}: ${problem}`);
@@ -79,7 +80,7 @@ async function readConfigFile(file: string): Promise<Table> {
 }
 
 /** A relative path in the file is relative to the file. */
-function withPathsFrom(folder: string, settings: Table): Table {
+function resolvePaths(folder: string, settings: Table): Table {
   const anchor = (table: unknown, ...keys: string[]): void => {
     if (!isTable(table)) return;
     for (const key of keys) {
@@ -99,7 +100,7 @@ function withPathsFrom(folder: string, settings: Table): Table {
   return settings;
 }
 
-/** As opposed to the name of a package or of a built-in service. */
+/** Whether `use` is the path of a module, and not the name of a package or of a built-in service. */
 export function isModulePath(use: string): boolean {
   return /^\.{0,2}\/|^[^@].*\.[cm]?[jt]s$/.test(use);
 }

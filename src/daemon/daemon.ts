@@ -1,4 +1,4 @@
-/** The daemon as a program embeds it. */
+/** `startDaemon`, with which a Node program runs the daemon in its own process. */
 import type {
   Delivery,
   GetParams,
@@ -23,7 +23,7 @@ export interface DaemonOptions extends Settings {
   readonly services?: readonly Service[];
   /** A reader named "sim", in place of the default device. The daemon then runs on the simulator's clock. */
   readonly simulator?: Simulator;
-  /** The default is silence. `createLog` makes the one that the command line uses. */
+  /** The default is silence. `createLog` makes the log that the command line uses. */
   readonly log?: Log;
 }
 
@@ -38,7 +38,7 @@ export interface Daemon {
   stop(): Promise<void>;
 }
 
-/** Runs llcpd inside this program. It resolves once the socket listens, whether or not a reader is up. */
+/** Resolves once the socket listens, whether or not a reader is up. */
 export async function startDaemon({
   services,
   simulator,

@@ -4,13 +4,13 @@ import type { Config } from "../config/schema.ts";
 import type { Device } from "../reader/device.ts";
 import type { Simulator } from "../sim/simulator.ts";
 
-/** A device, with the parts of it that only its owner uses. */
+/** A device as its opener sees it: with the simulator behind it, if any, and the means to close it. */
 export interface OwnedDevice extends Device {
   readonly simulator?: Simulator;
   close?(): void;
 }
 
-/** Such as "sim", "sim2" or "sim:udp:54321". */
+/** Matches the name of a simulated device, such as "sim", "sim2" or "sim:udp:54321". */
 const SIMULATED_NAME = /^sim\d*(?::udp:(\d{1,5}))?$/;
 
 export function simulatedDevice(name: string, simulator: Simulator): OwnedDevice {

@@ -1,4 +1,4 @@
-/** Joins the readers, the inbox and the outbox, and answers the requests of every way in. */
+/** Joins the readers, the inbox and the outbox, and answers requests from the socket, MQTT and embedding programs. */
 import { setMaxListeners } from "node:events";
 import { EventEmitter } from "eventemitter3";
 import { type Change, type ChangeListener, type DaemonApi, received, type StoredMessage } from "../api/daemon-api.ts";
@@ -86,7 +86,7 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     this.#running = Promise.all(this.readers.map((reader) => reader.run()));
   }
 
-  /** Ends the links and hands the chips back. */
+  /** Fails the waiting requests, ends the links and restores the chips. */
   async stop(): Promise<void> {
     this.#outbox.close();
     this.#stopping.abort();
@@ -173,8 +173,8 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     onEach?: (result: Transferred) => void,
   ): Promise<Transferred> {
     if (this.#stopping.signal.aborted) throw new LlcpdError("STOPPED", "the daemon is stopping");
-    // A phone without Beam can still read the emulated tag, and one with Beam can take what the tag cannot hold.
-    const waitsOut = this.#dependencies.config.emulateTag ? ["NO_BEAM", "NEEDS_BEAM"] : [];
-    return this.#outbox.submit({ ...request, onProgress }, { signal, timeoutMs, onEach, waitsOut });
+    // A phone without Beam can still read the emulated tag, and a phone with Beam can take what the tag cannot hold.
+    const retryOn = this.#dependencies.config.emulateTag ? ["NO_BEAM", "NEEDS_BEAM"] : [];
+    return this.#outbox.submit({ ...request, onProgress }, { signal, timeoutMs, onEach, retryOn });
   }
 }

@@ -16,7 +16,7 @@ export interface Dependencies {
   readonly log: Log;
   readonly clock?: Clock;
   readonly random?: Random;
-  /** Devices and services are added to those in the config. */
+  /** `devices` and `services` are added to those in the config. */
   readonly devices?: readonly OwnedDevice[];
   readonly services?: readonly Service[];
 }
@@ -27,7 +27,7 @@ export interface RunningDaemon {
   stop(): Promise<void>;
 }
 
-/** If a part fails to start, those before it are closed again. */
+/** Starts the daemon. If a part fails to start, the parts that have started are closed again. */
 export async function launch(config: Config, dependencies: Dependencies): Promise<RunningDaemon> {
   const { log, clock = systemClock, random = Math.random } = dependencies;
   const closers: (() => unknown)[] = [];

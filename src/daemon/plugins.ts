@@ -1,3 +1,4 @@
+/** Loads the LLCP services that the config names: built-in services, modules and packages. */
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -8,9 +9,9 @@ import { nppServer } from "../services/npp/npp-server.ts";
 import type { Service } from "../services/service.ts";
 import { defaultSnepServer } from "../services/snep/snep-server.ts";
 
-/** Each gives what a plug-in's default export would be. */
+/** The built-in services by name. Each loader returns what a plug-in's default export would be. */
 const BUILT_IN: ReadonlyMap<string, () => Promise<unknown>> = new Map<string, () => Promise<unknown>>([
-  // These two are always on; naming them changes nothing.
+  // SNEP and NPP are always on, so naming them changes nothing.
   ["snep", async () => []],
   ["npp", async () => []],
   ["echo", async () => (await import("../services/testing/echo.ts")).echoServices()],

@@ -1,14 +1,15 @@
+/** Reports readiness and liveness to systemd. */
 import { messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { Hub } from "./hub.ts";
 
 /**
- * Tells systemd that we are ready, and then feeds its watchdog for as long as every reader's loop moves. A reader that
- * is down and being retried still moves. Returns the function that stops it.
+ * Tells systemd that the daemon is ready, then feeds the watchdog while every reader's loop makes progress. Retrying a
+ * reader that is down counts as progress. Returns the function that stops the feeding.
  */
 export async function notifySystemd(hub: Hub, log: Log, env: NodeJS.ProcessEnv): Promise<() => void> {
   if (!env.NOTIFY_SOCKET) return () => {};
-  // Node has no datagram Unix sockets.
+  // Node has no datagram Unix sockets, so the program systemd-notify sends the notifications.
   const { execFile } = await import("node:child_process");
   let complained = false;
   const notify = (state: string): void => {

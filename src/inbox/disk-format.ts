@@ -6,7 +6,7 @@ import { bytes } from "../base/bytes.ts";
 export const FORMAT_VERSION = 1;
 export const HEADER_FILE = "inbox.json";
 
-/** All that retention needs is in a file's name, so starting up reads no file. */
+/** What a message file's name says. Retention needs nothing more, so starting up reads no message file. */
 export interface Entry {
   readonly seq: number;
   /** In whole seconds since 1970. */
@@ -27,20 +27,20 @@ export function entryOf(name: string): Entry | undefined {
   return seq && !Number.isNaN(time) ? { seq: Number(seq), time, size: Number(size) } : undefined;
 }
 
-function lead(json: Buffer): Buffer {
+function checksumPrefix(json: Buffer): Buffer {
   return Buffer.from(`{"crc32":"${crc32(json).toString(16).padStart(8, "0")}","message":`);
 }
-const LEAD_LENGTH = lead(Buffer.from(" ")).length;
-const TAIL = Buffer.from("}\n");
+const PREFIX_LENGTH = checksumPrefix(Buffer.from(" ")).length;
+const SUFFIX = Buffer.from("}\n");
 
 export function encodeFile({ json }: StoredMessage): Buffer {
-  return bytes(lead(json), json, TAIL);
+  return bytes(checksumPrefix(json), json, SUFFIX);
 }
 
 /** Undefined if the file is damaged. */
 export function decodeFile(data: Buffer, { seq }: Entry): StoredMessage | undefined {
-  const json = data.subarray(LEAD_LENGTH, -TAIL.length);
-  if (!lead(json).equals(data.subarray(0, LEAD_LENGTH)) || json.includes("\n")) return undefined;
+  const json = data.subarray(PREFIX_LENGTH, -SUFFIX.length);
+  if (!checksumPrefix(json).equals(data.subarray(0, PREFIX_LENGTH)) || json.includes("\n")) return undefined;
   const event = parseJson(json.toString());
   return event.seq === seq && Array.isArray(event.records)
     ? { event: event as unknown as StoredMessage["event"], json }

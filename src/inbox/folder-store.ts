@@ -1,3 +1,4 @@
+/** Stores the inbox as a folder with one file per message. */
 import { mkdir, readdir, readFile, rename, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import type { StoredMessage } from "../api/daemon-api.ts";
@@ -19,8 +20,8 @@ import { lockFolder } from "./lock.ts";
 import type { SeqCounter, Store } from "./store.ts";
 
 const DAMAGED_FOLDER = "damaged";
-/** So that a big clean-up does not keep a phone waiting for its Success. */
-const PRUNED_AT_ONCE = 200;
+/** Files are removed in batches, so that a big clean-up does not keep a phone waiting for its Success response. */
+const PRUNE_BATCH_SIZE = 200;
 
 /** How much the inbox keeps. The oldest messages go first. */
 export interface Retention {
@@ -35,7 +36,6 @@ export interface FolderOptions {
   onDamaged(): void;
 }
 
-/** The inbox as a folder with one file per message. */
 export class FolderStore implements Store, SeqCounter {
   readonly path: string;
   lastSeq = 0;
@@ -44,9 +44,9 @@ export class FolderStore implements Store, SeqCounter {
   openError: string | undefined;
   readonly #options: FolderOptions;
   readonly #unlock: () => void;
-  /** In order of `seq`. */
+  /** The message files, in order of `seq`. */
   #entries: Entry[] = [];
-  /** What the header says. Undefined until there is one. */
+  /** The `lastSeq` in the header file. Undefined until that file exists. */
   #headerSeq: number | undefined;
   #headerWritten: Promise<unknown> = Promise.resolve();
 
@@ -100,17 +100,17 @@ export class FolderStore implements Store, SeqCounter {
 
   async prune(): Promise<boolean> {
     let [count, bytes] = [0, this.bytes];
-    while (count < PRUNED_AT_ONCE && this.#expired(count, bytes)) bytes -= this.#entries[count++]?.size ?? 0;
+    while (count < PRUNE_BATCH_SIZE && this.#expired(count, bytes)) bytes -= this.#entries[count++]?.size ?? 0;
     const expired = this.#entries.slice(0, count);
     if (count > 0 && count === this.messages) await this.remember(this.lastSeq);
     for (const entry of expired) {
       await rm(this.#file(entry), { force: true });
       this.#forget(entry);
     }
-    return count === PRUNED_AT_ONCE;
+    return count === PRUNE_BATCH_SIZE;
   }
 
-  /** Writes `seq` into the header, for when no file bears it. */
+  /** Writes `seq` into the header file, so that numbering goes on even when no message file has that `seq`. */
   async remember(seq: number): Promise<void> {
     const write = async (): Promise<void> => {
       if (seq <= (this.#headerSeq ?? -1)) return;
@@ -139,7 +139,7 @@ export class FolderStore implements Store, SeqCounter {
       }
       if (!entry) continue;
       const twin = this.#entries.at(-1);
-      if (twin?.seq === entry.seq) await this.#setAside(twin, "a later file has the same seq");
+      if (twin?.seq === entry.seq) await this.#dropEntry(twin, "a later file has the same seq");
       this.#entries.push(entry);
       this.bytes += entry.size;
     }
@@ -162,7 +162,7 @@ export class FolderStore implements Store, SeqCounter {
     this.#headerSeq = header.lastSeq;
   }
 
-  /** Undefined if it is damaged or gone. Trouble that may pass, such as too many open files, is thrown. */
+  /** Undefined if the file is damaged or gone. An error that may pass, such as too many open files, is thrown. */
   async #read(entry: Entry): Promise<StoredMessage | undefined> {
     const file = this.#file(entry);
     let problem = "its content does not match its checksum";
@@ -173,12 +173,12 @@ export class FolderStore implements Store, SeqCounter {
       if (!["ENOENT", "EIO", "EISDIR", "EACCES", "EBADMSG", "EUCLEAN"].includes(codeOf(error) ?? "")) throw error;
       problem = codeOf(error) === "ENOENT" ? "" : messageOf(error);
     }
-    await this.#setAside(entry, problem);
+    await this.#dropEntry(entry, problem);
     return undefined;
   }
 
-  /** With no `problem`, the file is simply gone: pruned meanwhile, or deleted by the user. */
-  async #setAside(entry: Entry, problem: string): Promise<void> {
+  /** Drops an entry and moves its file aside. An empty `problem` means that the file was pruned or deleted. */
+  async #dropEntry(entry: Entry, problem: string): Promise<void> {
     if (!this.#forget(entry)) return;
     if (entry.seq === this.lastSeq) await this.remember(entry.seq).catch(() => {});
     if (problem) await this.#moveAside(nameOf(entry), problem);
@@ -204,7 +204,7 @@ export class FolderStore implements Store, SeqCounter {
     return true;
   }
 
-  /** Whether the entry at `index` must go, given the bytes from it on. The size limit spares the newest message. */
+  /** Whether entry `index` must go. `bytes` counts that entry and all later ones. The size limit spares the newest. */
   #expired(index: number, bytes: number): boolean {
     const { maxMessages, maxBytes, maxAgeDays = Infinity } = this.#options.retention;
     const [entry, left] = [this.#entries[index], this.messages - index];

@@ -1,3 +1,4 @@
+/** Numbers and stores each received message, and lets any number of subscribers read on from where they are. */
 import type { StoredMessage } from "../api/daemon-api.ts";
 import type { Counters, GapEvent, MessageEvent, Status } from "../api/protocol.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
@@ -23,17 +24,16 @@ export interface Arrival {
   readonly via: string;
   readonly serialNumber?: string;
   readonly tag?: MessageEvent["tag"];
-  /** Tells the sender, once the message is stored. */
+  /** Tells the sender that the message has arrived. Called once the message is stored. */
   readonly confirm?: () => Promise<void>;
 }
 
-/** Numbers and stores each message, and lets any number of followers read on from where they are. */
 export class Inbox {
   readonly #store: Store;
   readonly #context: InboxContext;
   readonly #repeats = new Repeats();
   readonly #waiting = new Set<() => void>();
-  /** Followers that keep up get it from here, not from the disk. */
+  /** The latest message, so that subscribers that keep up need no read from the disk. */
   #newest: StoredMessage | undefined;
   #work: Promise<unknown> = Promise.resolve();
   #error: string | undefined;
@@ -59,7 +59,7 @@ export class Inbox {
       return new Inbox(new MemoryStore(folder), context, folder.openError);
     }
     const inbox = new Inbox(folder, context, folder.openError);
-    await inbox.#recallLast();
+    await inbox.#expectRepeatOfLast();
     inbox.#prune();
     return inbox;
   }
@@ -82,7 +82,7 @@ export class Inbox {
   async deliver(ndef: Buffer, arrival: Arrival): Promise<void> {
     const { log, counters } = this.#context;
     const records = decodeMessage(ndef);
-    const store = (): Promise<void> => this.#inTurn(() => this.#add(ndef, records, arrival));
+    const store = (): Promise<void> => this.#enqueue(() => this.#add(ndef, records, arrival));
     if (!arrival.confirm) return store();
     if (await this.#repeats.once(ndef, arrival.visit, store, arrival.confirm)) {
       counters.repeats++;
@@ -92,12 +92,12 @@ export class Inbox {
 
   /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
   async *follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent> {
-    // A place beyond the end is one in another inbox, which this one has replaced: nothing here has been seen.
+    // A `since` above the latest seq comes from a replaced inbox, so the subscriber has seen nothing in this inbox.
     let seq = since > this.seq ? 0 : since;
     while (!signal.aborted && !this.#closed) {
       const last = this.seq;
       if (seq >= last) {
-        await this.#arrival(signal);
+        await this.#waitForMessage(signal);
         continue;
       }
       const next = this.#newest?.event.seq === seq + 1 ? this.#newest : await this.#store.readAfter(seq);
@@ -110,7 +110,7 @@ export class Inbox {
 
   /** Waits for the writes that are under way. */
   async close(): Promise<void> {
-    await this.#inTurn(async () => {
+    await this.#enqueue(async () => {
       this.#closed = true;
       this.#cancelPrune();
     });
@@ -154,7 +154,7 @@ export class Inbox {
 
   #prune(): void {
     this.#cancelPrune();
-    void this.#inTurn(async () => {
+    void this.#enqueue(async () => {
       if (this.#closed) return;
       const more = await this.#store.prune().catch((error: unknown) => {
         this.#context.log.warn(`inbox: old messages cannot be removed: ${messageOf(error)}`);
@@ -168,7 +168,7 @@ export class Inbox {
   }
 
   /** If the daemon died between storing a message and saying Success, the phone is about to send it again. */
-  async #recallLast(): Promise<void> {
+  async #expectRepeatOfLast(): Promise<void> {
     const { event } = (await this.#store.readAfter(this.seq - 1)) ?? {};
     const age = event ? Date.now() - Date.parse(event.time) : -1;
     if (!event || age < 0) return;
@@ -180,13 +180,13 @@ export class Inbox {
     });
   }
 
-  #inTurn(task: () => Promise<void>): Promise<void> {
+  #enqueue(task: () => Promise<void>): Promise<void> {
     const done = this.#work.then(task);
     this.#work = done.catch(() => {});
     return done;
   }
 
-  #arrival(signal: AbortSignal): Promise<void> {
+  #waitForMessage(signal: AbortSignal): Promise<void> {
     return new Promise((resolve) => {
       const wake = (): void => {
         this.#waiting.delete(wake);
@@ -199,7 +199,7 @@ export class Inbox {
   }
 }
 
-/** Types only: payloads stay out of the log. */
+/** Lists the records' types for the log, which must never hold a payload. */
 function summary(records: readonly NdefRecord[]): string {
   const types = records.slice(0, 3).map(({ recordType, mediaType }) => (mediaType || recordType).slice(0, 60));
   return types.join(" + ") + (records.length > 3 ? ` + ${records.length - 3} more` : "");

@@ -1,10 +1,11 @@
+/** Recognises a message that a phone sends again because the phone missed our confirmation. */
 import { createHash } from "node:crypto";
 
 /** Android resumes an interrupted send on a link that returns within this time. */
 const REPEAT_WINDOW_MS = 5000;
 const MAX_REMEMBERED = 32;
 
-/** One stay of a phone at a reader, in the time of the daemon's clock. */
+/** One stay of a phone at a reader. The times are by the daemon's clock. */
 export interface Visit {
   readonly reader: string;
   readonly startedAt: number;
@@ -17,7 +18,6 @@ interface Unconfirmed {
   visit: Visit;
 }
 
-/** Remembers the messages whose senders have not heard that they arrived, to know them when they are sent again. */
 export class Repeats {
   readonly #unconfirmed = new Set<Unconfirmed>();
 
@@ -40,12 +40,12 @@ export class Repeats {
       await confirm();
       if (entry.visit === visit) this.#unconfirmed.delete(entry);
     } catch {
-      // The message is safe. That its sender has not heard so is what the entry is kept for.
+      // The message is stored, but the sender missed our Success and may send again, so keep the entry.
     }
     return earlier !== undefined;
   }
 
-  /** For a message that was stored just before the daemon died. */
+  /** Expects a repeat of a message that was stored just before the daemon died. */
   assumeUnconfirmed(ndef: Buffer, visit: Visit): void {
     this.#remember({ digest: digestOf(ndef), visit, stored: Promise.resolve() });
   }

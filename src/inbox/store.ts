@@ -1,22 +1,23 @@
+/** The interface of the inbox's storage, and the store that keeps messages in memory. */
 import type { StoredMessage } from "../api/daemon-api.ts";
 
-/** Where the inbox keeps its messages. Calls that change it come one at a time. */
+/** Where the inbox keeps its messages. The inbox makes only one changing call at a time. */
 export interface Store {
   readonly path: string | null;
-  /** The highest ever given out, whether or not that message is still here. */
+  /** The highest `seq` ever given out, whether or not that message is still stored. */
   readonly lastSeq: number;
   readonly messages: number;
   readonly bytes: number;
   /** Resolves once the message would survive a power cut. */
   add(message: StoredMessage): Promise<void>;
-  /** The first message whose `seq` is higher. */
+  /** The first message after `seq`. */
   readAfter(seq: number): Promise<StoredMessage | undefined>;
-  /** Drops some of what retention no longer allows, and tells whether there is more. */
+  /** Drops some of the messages that retention no longer allows. Resolves to true if more may be due. */
   prune(): Promise<boolean>;
   close(): Promise<void>;
 }
 
-/** Enough to carry a subscriber over a short pause. */
+/** The memory store keeps enough messages to carry a subscriber over a short pause. */
 const MEMORY_MESSAGES = 100;
 const MEMORY_BYTES = 8 * 1024 * 1024;
 

@@ -1,3 +1,4 @@
+/** Publishes the daemon's messages and state to an MQTT broker, and takes pushes from the broker. */
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { connect, type IClientOptions, type MqttClient } from "mqtt";
@@ -15,8 +16,8 @@ import { type MqttConfig, type Topics, topicsOf } from "./topics.ts";
 const CURSOR_FILE = "mqtt.cursor";
 const RETRY_MS = 1000;
 const CLOSE_GRACE_MS = 300;
-/** An older message is still published, but fires no event: it should not open a door an hour later. */
-const FRESH_MS = 60_000;
+/** A message older than this is published but fires no Home Assistant event, lest it open a door an hour late. */
+const MAX_EVENT_AGE_MS = 60_000;
 
 /** Connects in the background, and returns the function that disconnects. */
 export async function startMqtt(
@@ -78,15 +79,16 @@ class Bridge {
       resubscribe: false,
     });
     this.#client.on("connect", () => this.#announce());
-    this.#client.on("offline", () => this.#problem("no connection to the broker; messages wait in the inbox"));
-    this.#client.on("error", (error) => this.#problem(error.message || (codeOf(error) ?? "the connection failed")));
+    this.#client.on("offline", () => this.#warnOnce("no connection to the broker; messages wait in the inbox"));
+    this.#client.on("error", (error) => this.#warnOnce(error.message || (codeOf(error) ?? "the connection failed")));
     this.#client.on("message", (_topic, payload, { retain }) => {
       // A retained push would be offered again after every restart.
-      if (!retain) void pushFromTopic(daemon, payload).then((result) => this.#tell(this.#topics.pushResult, result));
+      if (!retain)
+        void pushFromTopic(daemon, payload).then((result) => this.#publishIfOnline(this.#topics.pushResult, result));
     });
     daemon.watch((name, event) => {
-      if (name === "reader") this.#tellReader();
-      if (name === "tag") this.#tellTag(event);
+      if (name === "reader") this.#publishReaderState();
+      if (name === "tag") this.#publishTag(event);
     }, this.#closing.signal);
   }
 
@@ -122,20 +124,20 @@ class Bridge {
       try {
         for await (const item of this.#daemon.follow(this.#seq, signal)) {
           const isMessage = "event" in item;
-          // While offline this waits, and after a reconnection it is sent again.
+          // `publishAsync` waits while the broker is offline, and sends the message again after a reconnection.
           await this.#client.publishAsync(
             isMessage ? topics.message : topics.gap,
             isMessage ? item.json : JSON.stringify(item),
             { qos: 1 },
           );
-          if (isMessage && this.#config.homeAssistant && Date.now() - Date.parse(item.event.time) < FRESH_MS) {
-            this.#tell(topics.event, eventPayload(item.event));
+          if (isMessage && this.#config.homeAssistant && Date.now() - Date.parse(item.event.time) < MAX_EVENT_AGE_MS) {
+            this.#publishIfOnline(topics.event, eventPayload(item.event));
           }
           await this.#advance(isMessage ? item.event.seq : item.to);
         }
         return;
       } catch (error) {
-        if (!signal.aborted) this.#problem(messageOf(error));
+        if (!signal.aborted) this.#warnOnce(messageOf(error));
         await sleep(systemClock, RETRY_MS, signal);
       }
     }
@@ -144,7 +146,7 @@ class Bridge {
   #advance(seq: number): Promise<void> {
     this.#seq = seq;
     if (this.#cursor && !this.#closing.signal.aborted) {
-      this.#saved = writeCursor(this.#cursor, seq).catch((error: unknown) => this.#problem(messageOf(error)));
+      this.#saved = writeCursor(this.#cursor, seq).catch((error: unknown) => this.#warnOnce(messageOf(error)));
     }
     return this.#saved;
   }
@@ -153,35 +155,35 @@ class Bridge {
     this.#lastProblem = "";
     this.#log.info("connected to the broker");
     if (this.#config.homeAssistant) {
-      for (const [topic, payload] of discovery(this.#config, this.#topics)) this.#tell(topic, payload, true);
+      for (const [topic, payload] of discovery(this.#config, this.#topics)) this.#publishIfOnline(topic, payload, true);
     }
-    this.#tellReader();
+    this.#publishReaderState();
     if (this.#config.allowPush) {
-      this.#client.subscribe(this.#topics.push, { qos: 1 }, (error) => error && this.#problem(error.message));
+      this.#client.subscribe(this.#topics.push, { qos: 1 }, (error) => error && this.#warnOnce(error.message));
     }
-    this.#tell(this.#topics.availability, "online", true);
+    this.#publishIfOnline(this.#topics.availability, "online", true);
   }
 
-  #tellReader(): void {
-    this.#tell(
+  #publishReaderState(): void {
+    this.#publishIfOnline(
       this.#topics.reader,
       this.#daemon.status().readers.every(({ state }) => state === "up") ? "up" : "down",
       true,
     );
   }
 
-  #tellTag(event: TagEvent): void {
+  #publishTag(event: TagEvent): void {
     const id = this.#config.homeAssistant && tagId(event);
-    this.#tell(this.#topics.tag, JSON.stringify(event));
-    if (id) this.#tell(this.#topics.scan, id);
+    this.#publishIfOnline(this.#topics.tag, JSON.stringify(event));
+    if (id) this.#publishIfOnline(this.#topics.scan, id);
   }
 
-  /** For what is of no use later. It is dropped while offline. */
-  #tell(topic: string, payload: string, retain = false): void {
+  /** Publishes what would be of no use later, so the payload is dropped while the broker is offline. */
+  #publishIfOnline(topic: string, payload: string, retain = false): void {
     if (this.#client.connected) this.#client.publish(topic, payload, { qos: 1, retain }, () => {});
   }
 
-  #problem(text: string): void {
+  #warnOnce(text: string): void {
     if (text !== this.#lastProblem) this.#log.warn(text);
     this.#lastProblem = text;
   }

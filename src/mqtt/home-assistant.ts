@@ -1,8 +1,9 @@
+/** The MQTT payloads for Home Assistant: discovery, events and tag IDs. */
 import type { MessageEvent, TagEvent } from "../api/protocol.ts";
 import { VERSION } from "../base/version.ts";
 import type { MqttConfig, Topics } from "./topics.ts";
 
-/** Home Assistant keeps attributes in its database, so they stay small. The message topic has everything. */
+/** Home Assistant stores attributes in its database, so long values are cut. The message topic has them whole. */
 const MAX_ATTRIBUTE_LENGTH = 1024;
 
 /** The discovery topics and their payloads. An empty payload removes an entity that has been switched off. */
@@ -38,7 +39,7 @@ export function discovery(config: MqttConfig, topics: Topics): [topic: string, p
   ]);
 }
 
-/** Home Assistant's tag ID, in the form that its other PN532 readers use. A random serial number is no ID. */
+/** The tag's ID, in the form that Home Assistant's other PN532 readers use. Undefined for a random serial number. */
 export function tagId({ state, serialNumber }: TagEvent): string | undefined {
   const random = /^08(:..){3}$/.test(serialNumber);
   return state === "arrived" && !random ? serialNumber.toUpperCase().replaceAll(":", "-") : undefined;

@@ -1,7 +1,8 @@
+/** Turns a payload on the MQTT push topic into a push. */
 import type { DaemonApi } from "../api/daemon-api.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
 
-/** A publisher has no connection for its push to end with, so the push needs a time limit. */
+/** A push by socket ends with its client's connection. A push by MQTT has none, so it needs a time limit. */
 const DEFAULT_TIMEOUT_MS = 60_000;
 
 /** A JSON object with `message` holds the parameters of `push`. Anything else is a URL or a text. */

@@ -17,7 +17,7 @@ export interface Topics {
   readonly pushResult: string;
 }
 
-/** Every topic comes from the config alone. Nothing that a phone sends is ever part of one. */
+/** Every topic comes from the config alone. Nothing that a phone sends is ever part of a topic. */
 export function topicsOf(config: MqttConfig): Topics {
   const name = config.name ?? hostname().replace(/[^\w-]/g, "_");
   const base = config.topic ?? `llcpd/${name}`;

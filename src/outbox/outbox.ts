@@ -1,3 +1,4 @@
+/** The queue of jobs that wait for a visitor, which is a phone or a tag at a reader. */
 import type { Cancel, Clock } from "../base/clock.ts";
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
@@ -7,23 +8,23 @@ export const MAX_QUEUED = 32;
 export interface JobOptions<Result> {
   readonly signal: AbortSignal;
   readonly timeoutMs?: number;
-  /** Keeps the job for every visitor. It is called with each result, and the job ends only with an error. */
+  /** Makes the job repeat for every visitor. Gets each result; the job then ends only with an error. */
   readonly onEach?: (result: Result) => void;
-  /** Errors that leave it in its place for the next visitor, as a lost link always does. */
-  readonly waitsOut?: readonly string[];
+  /** The error codes after which the job stays queued for the next visitor, as it always does after LINK_LOST. */
+  readonly retryOn?: readonly string[];
 }
 
 interface Job<Request, Result> extends JobOptions<Result> {
   readonly request: Request;
   readonly done: Deferred<Result>;
   readonly ended: AbortController;
-  /** Each visitor gets one try. */
+  /** The visitors that this job has been tried on. Each gets one try. */
   readonly triedOn: WeakSet<object>;
   running: boolean;
   lastError?: unknown;
 }
 
-/** A job while a visitor has it. Exactly one of `succeed` and `fail` must be called. */
+/** One try of a job on one visitor. Exactly one of `succeed` and `fail` must be called. */
 export interface Attempt<Request, Result> {
   readonly request: Request;
   /** Aborts if the job is cancelled or times out. */
@@ -32,7 +33,6 @@ export interface Attempt<Request, Result> {
   fail(error: unknown): void;
 }
 
-/** What waits for a phone or a tag, in order. */
 export class Outbox<Request, Result> {
   readonly #clock: Clock;
   readonly #jobs = new Set<Job<Request, Result>>();
@@ -71,7 +71,7 @@ export class Outbox<Request, Result> {
     });
   }
 
-  /** Hands out the first job that suits, is free, and has not been tried on this visitor. */
+  /** Hands out the first job that `suits` accepts, that is not running, and that this visitor has not had. */
   take(visitor: object, suits: (request: Request) => boolean): Attempt<Request, Result> | undefined {
     const job = [...this.#jobs].find(
       ({ running, triedOn, request }) => !running && !triedOn.has(visitor) && suits(request),
@@ -95,18 +95,18 @@ export class Outbox<Request, Result> {
       },
       fail: (error) => {
         const code = codeOf(error);
-        if (job.onEach || code === "LINK_LOST" || job.waitsOut?.includes(code ?? "")) release(error);
+        if (job.onEach || code === "LINK_LOST" || job.retryOn?.includes(code ?? "")) release(error);
         else this.#end(job, error instanceof Error ? error : new Error(messageOf(error)));
       },
     };
   }
 
-  /** The first request that suits and is free. */
+  /** The first request that `suits` accepts and that is not running. */
   peek(suits: (request: Request) => boolean): Request | undefined {
     return [...this.#jobs].find(({ running, request }) => !running && suits(request))?.request;
   }
 
-  /** Calls `watcher` whenever a job may have become free, until `signal` aborts. */
+  /** Calls `watcher` whenever a job may have become available, until `signal` aborts. */
   watch(signal: AbortSignal, watcher: () => void): void {
     if (signal.aborted) return;
     this.#watchers.add(watcher);

@@ -12,7 +12,7 @@ export interface Transfer extends Pick<PushParams, "service" | "overwrite" | "ig
   readonly kind: "push" | "get";
   readonly target: NonNullable<PushParams["target"]>;
   readonly ndef: Buffer;
-  /** Of a get's response. */
+  /** The longest response that a get accepts, in bytes. */
   readonly maxLength?: number;
   onProgress(progress: Progress): void;
 }
@@ -26,7 +26,7 @@ export type Transfers = Outbox<Transfer, Transferred>;
 
 const forPeer = ({ target }: Transfer): boolean => target !== "tag";
 
-/** It never sends unasked: a push cancels the Beam that the phone's user was about to make. */
+/** Sends queued transfers and nothing else, since a push cancels the Beam that the phone's user was about to make. */
 export function transferService(outbox: Transfers, reader: string): Service {
   return {
     name: "outbox",
@@ -85,12 +85,15 @@ async function beamTo(
   });
 }
 
-/** From LLCP 1.1 on, WKS can be believed. It is all there is to go by when a phone with Beam off just ends the link. */
+/**
+ * Whether the phone's list of well-known services (WKS) lacks SNEP. The list can be believed from LLCP 1.1 on, and is
+ * the only evidence when a phone with Beam off just ends the link.
+ */
 export function listsNoSnep({ version, wks }: Peer): boolean {
   return version !== "1.0" && !(wks & (1 << SNEP_SAP));
 }
 
-/** For a phone without Beam that left before the link came up, as a Pixel 3 does. */
+/** Fails waiting transfers with NO_BEAM when a phone without Beam left before the link came up, as a Pixel 3 does. */
 export function turnAway(outbox: Transfers, peer: Peer): void {
   const take = (): ReturnType<Transfers["take"]> =>
     outbox.take(peer, (request) => forPeer(request) && !request.service);

@@ -1,27 +1,27 @@
+/** Writes to one client of the socket, and bounds the memory that a slow client can cost. */
 import type { Socket } from "node:net";
 import { notification } from "./rpc.ts";
 
-/** How much a client that has stopped reading may be owed in notifications that are not stored. */
-const MAX_NOTICE_BYTES = 256 * 1024;
+/** The most bytes of unstored notifications that are buffered for a client that has stopped reading. */
+const MAX_NOTIFICATION_BYTES = 256 * 1024;
 const MESSAGE_HEAD = Buffer.from('{"jsonrpc":"2.0","method":"message","params":');
 const MESSAGE_TAIL = Buffer.from("}\n");
 
-/** Writes to one client without letting it cost more than bounded memory. */
 export class ClientWriter {
   readonly #socket: Socket;
-  #noticeBytes = 0;
+  #notificationBytes = 0;
   #drained: Promise<void> | undefined;
 
   constructor(socket: Socket) {
     this.#socket = socket;
   }
 
-  /** For what must arrive. The caller waits for `ready` before it makes more. */
+  /** Sends a value that must not be dropped. The caller waits for `ready` before it produces more. */
   send(value: object): void {
     if (this.#socket.writable) this.#socket.write(`${JSON.stringify(value)}\n`);
   }
 
-  /** `json` is shared by all subscribers, not copied. */
+  /** Sends a `message` notification. `json` is shared by all subscribers, not copied. */
   sendMessage(json: Buffer): void {
     if (!this.#socket.writable) return;
     this.#socket.cork();
@@ -29,13 +29,13 @@ export class ClientWriter {
     this.#socket.uncork();
   }
 
-  /** For news that is dropped if the client is far behind. */
+  /** Sends a notification, or drops it if the client is far behind. */
   notify(method: string, params: unknown): void {
-    if (!this.#socket.writableNeedDrain) this.#noticeBytes = 0;
-    if (this.#noticeBytes > MAX_NOTICE_BYTES) return;
+    if (!this.#socket.writableNeedDrain) this.#notificationBytes = 0;
+    if (this.#notificationBytes > MAX_NOTIFICATION_BYTES) return;
     const before = this.#socket.writableLength;
     this.send(notification(method, params));
-    this.#noticeBytes += this.#socket.writableLength - before;
+    this.#notificationBytes += this.#socket.writableLength - before;
   }
 
   /** Resolves once the client has read enough of what it was sent, or has gone. */

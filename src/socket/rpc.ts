@@ -5,7 +5,7 @@ import type { RequestId } from "../api/protocol.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import { pathText, validate } from "../base/validate.ts";
 
-const NUMBERS: Readonly<Record<string, number>> = {
+const RPC_ERROR_NUMBERS: Readonly<Record<string, number>> = {
   PARSE_ERROR: -32700,
   INVALID_REQUEST: -32600,
   LINE_TOO_LONG: -32600,
@@ -13,7 +13,7 @@ const NUMBERS: Readonly<Record<string, number>> = {
   INVALID_PARAMS: -32602,
   INTERNAL_ERROR: -32603,
 };
-/** For all of llcpd's own errors. `data.code` tells them apart. */
+/** The number for all of llcpd's own errors. `data.code` tells them apart. */
 const SERVER_ERROR = -32000;
 
 export const requestId = z.union([z.string().max(256), z.number(), z.null()], "must be a number or a short string");
@@ -41,7 +41,7 @@ export function parseRequest(value: unknown): RpcRequest {
   );
 }
 
-/** The ID of a request that may be invalid otherwise. */
+/** The ID of a request, even if the rest of the request is invalid. */
 export function requestIdOf(value: unknown): RequestId {
   return requestId.safeParse(Object(value).id).data ?? null;
 }
@@ -53,7 +53,11 @@ export function success(id: RequestId, result: unknown): object {
 export function failure(id: RequestId, error: unknown): object {
   const code = error instanceof LlcpdError ? error.code : "INTERNAL_ERROR";
   const data = { code, ...(error instanceof ParamsError && { field: error.field }) };
-  return { jsonrpc: "2.0", id, error: { code: NUMBERS[code] ?? SERVER_ERROR, message: messageOf(error), data } };
+  return {
+    jsonrpc: "2.0",
+    id,
+    error: { code: RPC_ERROR_NUMBERS[code] ?? SERVER_ERROR, message: messageOf(error), data },
+  };
 }
 
 export function notification(method: string, params: unknown): object {

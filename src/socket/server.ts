@@ -1,3 +1,4 @@
+/** Listens on the daemon's Unix socket, and gives each client a Session. */
 import { once } from "node:events";
 import { mkdir } from "node:fs/promises";
 import { createServer, type Socket } from "node:net";
@@ -5,18 +6,18 @@ import { dirname } from "node:path";
 import { socketAddress } from "../api/paths.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
-import { listenAlone } from "../base/unix-socket.ts";
+import { listenExclusively } from "../base/unix-socket.ts";
 import { ClientWriter } from "./client-writer.ts";
 import { failure } from "./rpc.ts";
 import { Session, type SessionContext } from "./session.ts";
 
 export const MAX_CLIENTS = 256;
-/** Gives the socket mode 0660. */
+/** This umask gives the socket mode 0660. */
 const UMASK = 0o117;
 /** How long clients get to read their last lines. */
 const CLOSE_GRACE_MS = 200;
 
-/** Room for the largest message twice over in base64, as an event has it. */
+/** A line has room for the largest message twice over in base64, as an event has it in `ndef` and `records`. */
 export function maxLineLength(maxMessageBytes: number): number {
   return 3 * maxMessageBytes + 65_536;
 }
@@ -36,7 +37,7 @@ export async function serveSocket(
   try {
     const address = socketAddress(path);
     await mkdir(dirname(path), { recursive: true, mode: 0o750 });
-    if (!(await listenAlone(server, address.path, UMASK))) {
+    if (!(await listenExclusively(server, address.path, UMASK))) {
       throw new LlcpdError("SOCKET_IN_USE", `another program is listening on ${path}: stop it, or choose a --socket`);
     }
   } catch (error) {
@@ -62,7 +63,7 @@ function refuse(socket: Socket): void {
   new ClientWriter(socket).send(
     failure(null, new LlcpdError("TOO_MANY_CLIENTS", `the daemon has ${MAX_CLIENTS} clients already`)),
   );
-  // Closing with its request unread would reset the connection before it has read why.
+  // Closing with the request unread would reset the connection before the client has read the refusal.
   socket.resume().end();
   setTimeout(() => socket.destroy(), CLOSE_GRACE_MS).unref();
 }

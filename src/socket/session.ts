@@ -1,3 +1,4 @@
+/** Serves one client of the socket. The client's requests and subscription end when it disconnects. */
 import type { Socket } from "node:net";
 import { z } from "zod";
 import type { DaemonApi, Tap } from "../api/daemon-api.ts";
@@ -9,7 +10,7 @@ import { readLines } from "../base/lines.ts";
 import type { Log } from "../base/log.ts";
 import { ClientWriter } from "./client-writer.ts";
 import { failure, parseLine, parseRequest, type RpcRequest, requestId, requestIdOf, success } from "./rpc.ts";
-import { feed } from "./subscription.ts";
+import { feedSubscriber } from "./subscription.ts";
 
 const METHODS = ["subscribe", "status", "push", "get", "cancel", "tap"];
 const MAX_PENDING = 64;
@@ -25,14 +26,13 @@ export interface SessionContext {
   readonly log: Log;
 }
 
-/** One client of the socket. Its requests and its subscription end when it goes. */
 export class Session {
   readonly #socket: Socket;
   readonly #daemon: DaemonApi;
   readonly #tap: Tap;
   readonly #log: Log;
   readonly #writer: ClientWriter;
-  readonly #gone = new AbortController();
+  readonly #disconnected = new AbortController();
   readonly #pending = new Map<AbortController, RequestId | undefined>();
   #subscription: AbortController | undefined;
   #unanswered = 0;
@@ -46,7 +46,7 @@ export class Session {
     // Every error closes the socket.
     socket.on("error", () => {});
     socket.on("close", () => {
-      for (const controller of [this.#gone, this.#subscription, ...this.#pending.keys()]) controller?.abort();
+      for (const controller of [this.#disconnected, this.#subscription, ...this.#pending.keys()]) controller?.abort();
     });
   }
 
@@ -55,11 +55,11 @@ export class Session {
     try {
       for await (const line of readLines(socket.iterator({ destroyOnReturn: false }), maxLineLength)) {
         void this.#handleLine(line);
-        // Lets a quick answer go out, and keeps a flood of requests from holding up a link.
+        // This pause lets a quick answer go out, and keeps a flood of requests from holding up a link.
         await sleep(systemClock, 0);
         await this.#writer.ready();
       }
-      await this.#linger();
+      await this.#serveHalfClosed();
     } catch (error) {
       this.#writer.send(failure(null, error));
     }
@@ -67,19 +67,19 @@ export class Session {
   }
 
   /**
-   * A client such as `echo ... | socat` shuts its sending side and still waits for the answers. Only a write tells
-   * that from one that has gone, and an empty one is enough.
+   * A client such as `echo ... | socat` shuts its sending side and still waits for the answers. Only a write shows
+   * whether such a client is still there, and an empty write is enough.
    */
-  async #linger(): Promise<void> {
-    while (!this.#gone.signal.aborted && (this.#unanswered > 0 || this.#subscription)) {
+  async #serveHalfClosed(): Promise<void> {
+    while (!this.#disconnected.signal.aborted && (this.#unanswered > 0 || this.#subscription)) {
       if (this.#socket.writable && this.#socket.writableLength === 0) this.#socket.write("");
-      await sleep(systemClock, PROBE_EVERY_MS, this.#gone.signal);
+      await sleep(systemClock, PROBE_EVERY_MS, this.#disconnected.signal);
     }
   }
 
   async #handleLine(line: string): Promise<void> {
-    // What a request starts must not be heard before its response.
-    const afterwards: (() => void)[] = [];
+    // Subscriptions start after the response is sent, so that no notification comes before the response.
+    const afterResponse: (() => void)[] = [];
     this.#unanswered++;
     try {
       const value = parseLine(line);
@@ -87,22 +87,22 @@ export class Session {
         throw new LlcpdError("INVALID_REQUEST", `a batch holds 1 to ${MAX_PENDING} requests`);
       }
       const batch: unknown[] = Array.isArray(value) ? value : [value];
-      const responses = (await Promise.all(batch.map((item) => this.#respond(item, afterwards)))).flat();
+      const responses = (await Promise.all(batch.map((item) => this.#respond(item, afterResponse)))).flat();
       const [first] = responses;
       if (first) this.#writer.send(Array.isArray(value) ? responses : first);
     } catch (error) {
       this.#writer.send(failure(null, error));
     }
     this.#unanswered--;
-    for (const start of afterwards) start();
+    for (const start of afterResponse) start();
   }
 
   /** A request without an ID gets no response. */
-  async #respond(value: unknown, afterwards: (() => void)[]): Promise<object[]> {
+  async #respond(value: unknown, afterResponse: (() => void)[]): Promise<object[]> {
     let request: RpcRequest | undefined;
     try {
       request = parseRequest(value);
-      const result = await this.#call(request, afterwards);
+      const result = await this.#call(request, afterResponse);
       return request.id === undefined ? [] : [success(request.id, result)];
     } catch (error) {
       if (!(error instanceof LlcpdError)) this.#log.error(`socket: ${request?.method} failed: ${messageOf(error)}`);
@@ -110,11 +110,11 @@ export class Session {
     }
   }
 
-  #call({ id, method, params: given }: RpcRequest, afterwards: (() => void)[]): unknown {
+  #call({ id, method, params: given }: RpcRequest, afterResponse: (() => void)[]): unknown {
     const params = Array.isArray(given) && given.length === 0 ? {} : (given ?? {});
     switch (method) {
       case "subscribe":
-        return this.#subscribe(params, afterwards);
+        return this.#subscribe(params, afterResponse);
       case "status":
         checkParams(noParams, params);
         return this.#daemon.status();
@@ -134,15 +134,15 @@ export class Session {
   }
 
   /** A second `subscribe` replaces the first. */
-  #subscribe(params: unknown, afterwards: (() => void)[]): { seq: number } {
+  #subscribe(params: unknown, afterResponse: (() => void)[]): { seq: number } {
     const { seq } = this.#daemon;
     const { since = seq, ...filter } = checkParams(subscribeParams, params);
     this.#subscription?.abort();
     this.#subscription = new AbortController();
     const { signal } = this.#subscription;
-    afterwards.push(() => {
-      feed(this.#daemon, this.#writer, { ...filter, since }, signal).catch((error: unknown) => {
-        // It must not wait for messages that will never come. A client that reconnects resumes where it was.
+    afterResponse.push(() => {
+      feedSubscriber(this.#daemon, this.#writer, { ...filter, since }, signal).catch((error: unknown) => {
+        // Hang up, or the client would wait for ever. A client that reconnects resumes where it was.
         this.#log.error(`socket: a subscriber is cut off: ${messageOf(error)}`);
         this.#socket.destroy();
       });
@@ -155,14 +155,14 @@ export class Session {
       throw new LlcpdError("QUEUE_FULL", `${MAX_PENDING} requests are waiting already`);
     }
     const controller = new AbortController();
-    if (this.#gone.signal.aborted) controller.abort();
+    if (this.#disconnected.signal.aborted) controller.abort();
     const tell = (method: string, params: object): void => {
       if (id !== undefined) this.#writer.notify(method, { id, ...params });
     };
     let toldAt: number | undefined;
     const onProgress = (progress: Progress): void => {
       const now = systemClock.now();
-      // A transfer that is over at once has no progress worth telling.
+      // The end of a transfer is reported only if earlier progress was, so an instant transfer reports none.
       const due =
         progress.bytes === progress.total ? toldAt !== undefined : now - (toldAt ?? -Infinity) >= PROGRESS_EVERY_MS;
       if (!due) return;

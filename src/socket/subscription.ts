@@ -1,11 +1,11 @@
+/** Sends a subscriber its messages at the pace that it reads. A subscriber that falls behind is fed from the inbox. */
 import type { DaemonApi } from "../api/daemon-api.ts";
 import type { SubscribeParams } from "../api/protocol.ts";
 import { matchesFilter } from "../ndef/filter.ts";
 import type { ClientWriter } from "./client-writer.ts";
 import { notification } from "./rpc.ts";
 
-/** Sends a client its messages at the pace that it reads them. One that falls behind is fed from the inbox. */
-export async function feed(
+export async function feedSubscriber(
   daemon: DaemonApi,
   writer: ClientWriter,
   params: SubscribeParams & { since: number },

@@ -5,7 +5,7 @@ import { isTrace, parseTrace } from "../../trace/trace-file.ts";
 import { command, flag } from "../command.ts";
 import { describeRecords } from "../describe.ts";
 import { readInput } from "../input.ts";
-import { namesFile, ndefFrom } from "../message-input.ts";
+import { isFileArgument, ndefFrom } from "../message-input.ts";
 import { print, UsageError } from "../output.ts";
 
 const LAYERS = ["line", "chip", "DEP", "LLCP", "SNEP"];
@@ -19,7 +19,7 @@ export const decode = command({
   async run({ words, json, all = false }) {
     if (words.length === 0 && process.stdin.isTTY) throw new UsageError("Give hex, base64 or a file");
     const argument = words.join(" ") || "-";
-    const data = namesFile(argument) ? await readInput(argument) : undefined;
+    const data = isFileArgument(argument) ? await readInput(argument) : undefined;
     const text = data && tryDecode(() => decodeText(data));
     if (typeof text === "string" && isTrace(text)) return printTrace(text, all, json);
     const { decodeMessage } = await import("../../ndef/decoder.ts");

@@ -1,5 +1,5 @@
 import { command, flag, number, socketOption, text } from "../command.ts";
-import { clientOf, timeoutOption, whileWaiting } from "../daemon-client.ts";
+import { clientOf, timeoutOption, waitWithProgress } from "../daemon-client.ts";
 import { describeRecords } from "../describe.ts";
 import { MESSAGE_WORDS, messageFrom, messageOptions } from "../message-input.ts";
 import { print } from "../output.ts";
@@ -20,7 +20,7 @@ export const get = command({
     const message = (await messageFrom(args, true)) ?? "";
     const client = await clientOf(args);
     const params = { service: args.service, maxLength: args["max-length"] };
-    const result = await whileWaiting(args.timeout, (options) => client.get(message, { ...options, ...params }));
+    const result = await waitWithProgress(args.timeout, (options) => client.get(message, { ...options, ...params }));
     await print(...(args.json ? [JSON.stringify(result)] : describeRecords(result.records, "")));
   },
 });

@@ -9,7 +9,7 @@ import { print } from "../output.ts";
 
 const CONFIG = "/etc/llcpd/llcpd.toml";
 
-/** The files that users edit are never overwritten. */
+/** The files to install. `keep` marks those that users edit, which are never overwritten. */
 const FILES = [
   { from: "systemd/llcpd.service", to: "/etc/systemd/system/llcpd.service", keep: false },
   { from: "systemd/llcpd.sysusers.conf", to: "/etc/sysusers.d/llcpd.conf", keep: false },
@@ -19,14 +19,14 @@ const FILES = [
 
 const STEPS: readonly (readonly [string, ...string[]])[] = [
   ["systemd-sysusers", "llcpd.conf"],
-  // It may come to hold a password, so only the daemon's group reads it.
+  // The config file may come to hold a password, so only the daemon's group may read it.
   ["chgrp", "llcpd", CONFIG],
   ["systemctl", "daemon-reload"],
   ["systemctl", "enable", "llcpd"],
   ["systemctl", "restart", "llcpd"],
 ];
 
-/** As systemd reads a word of a command line. */
+/** Quotes a path as one word of a systemd command line, where % and $ must be doubled. */
 const quoted = (path: string): string => JSON.stringify(path).replace(/[%$]/g, "$&$&");
 
 export const install = command({

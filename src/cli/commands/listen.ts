@@ -6,7 +6,7 @@ import type { ClientEvent } from "../../client/events.ts";
 import { type Arguments, command, flag, number, socketOption, text } from "../command.ts";
 import { clientOf } from "../daemon-client.ts";
 import { describeEvent } from "../describe.ts";
-import { complain, interruption, print, UsageError } from "../output.ts";
+import { complain, interruptSignal, print, UsageError } from "../output.ts";
 
 const options = {
   json: flag("One JSON event a line"),
@@ -38,10 +38,10 @@ export const listen = command({
     const since = (cursor === undefined ? undefined : await readCursor(cursor)) ?? args.since;
     const filter = { id, recordType: args["record-type"], mediaType: args["media-type"] };
     let [place, messages] = [undefined as number | undefined, 0];
-    for await (const event of (await clientOf(args)).events({ ...filter, since, wait, signal: interruption() })) {
+    for await (const event of (await clientOf(args)).events({ ...filter, since, wait, signal: interruptSignal() })) {
       const { type, data } = event;
       await handle(event, args);
-      // The place moves only once the event has been handled.
+      // The cursor moves only after the event has been handled.
       let reached = place;
       if (type === "connected") reached ??= since ?? data.seq;
       if (type === "message") reached = data.seq;
@@ -60,7 +60,7 @@ async function handle(
 ): Promise<void> {
   const { type, data } = event;
   if (type === "connected" || type === "disconnected" || (type !== "message" && !all)) {
-    // Standard output is for what was asked for; trouble still gets a word.
+    // Standard output has only the events that were asked for. The daemon's state and gaps go to standard error.
     if (type !== "link" && type !== "tag") for (const line of describeEvent(event)) complain(line);
     return;
   }
@@ -72,7 +72,7 @@ async function handle(
   else await print(...(json || (format ?? "text") !== "text" ? [line] : describeEvent(event)));
 }
 
-/** One at a time and never through a shell. A program that fails is reported, and the next event is not held up. */
+/** Runs the --exec program to its end, never through a shell. A failure is reported, and listening goes on. */
 async function runProgram(program: string, args: readonly string[], input: string): Promise<void> {
   const child = spawn(program, args, { stdio: ["pipe", "inherit", "inherit"] });
   child.stdin.on("error", () => {}).end(`${input}\n`);
@@ -80,7 +80,7 @@ async function runProgram(program: string, args: readonly string[], input: strin
     const hint = codeOf(error) === "ENOENT" ? "no such program (its arguments go after --)" : messageOf(error);
     throw new LlcpdError("BAD_PROGRAM", `cannot run ${program}: ${hint}`);
   });
-  // As by Ctrl-C. The cursor stays, so the event is handled again.
+  // The program was interrupted, as by Ctrl-C. The cursor does not move, so the next run handles the event again.
   if (signal === "SIGINT" || signal === "SIGTERM") throw new LlcpdError("CANCELLED", `${program} was interrupted`);
   if (status !== 0) complain(`${program} ended with ${signal ?? `status ${status}`}`);
 }

@@ -1,7 +1,7 @@
 import type { Delivery, PushParams } from "../../api/protocol.ts";
 import { codeOf } from "../../base/errors.ts";
 import { command, flag, socketOption, text } from "../command.ts";
-import { clientOf, timeoutOption, whileWaiting } from "../daemon-client.ts";
+import { clientOf, timeoutOption, waitWithProgress } from "../daemon-client.ts";
 import { MESSAGE_WORDS, messageFrom, messageOptions } from "../message-input.ts";
 import { print } from "../output.ts";
 
@@ -36,7 +36,7 @@ export const push = command({
       );
     const target = args.target as PushParams["target"];
     try {
-      const delivery = await whileWaiting(args.timeout, (options, clearBar) => {
+      const delivery = await waitWithProgress(args.timeout, (options, clearBar) => {
         const onDelivered = (each: Delivery): void => {
           clearBar();
           void report(each);
@@ -45,7 +45,7 @@ export const push = command({
       });
       await report(delivery);
     } catch (error) {
-      // These are how an offer to everyone is meant to end.
+      // Ctrl-C and the timeout are the normal ways for --repeat to end.
       if (!repeat || (codeOf(error) !== "CANCELLED" && codeOf(error) !== "TIMEOUT")) throw error;
     }
   },

@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { messageOf } from "../../base/errors.ts";
 import { command, daemonOptions } from "../command.ts";
-import { interruption } from "../output.ts";
+import { interruptSignal } from "../output.ts";
 
-/** systemd and impatient users are promised two seconds. */
+/** The daemon promises to stop within two seconds, for systemd and for a user at the terminal. */
 const STOP_LIMIT_MS = 1800;
 
 export const run = command({
@@ -15,7 +15,7 @@ export const run = command({
     ["$0 run --device sim", 'No hardware: touch it with "llcpd tap"'],
   ],
   async run(flags) {
-    const stopping = interruption();
+    const stopping = interruptSignal();
     const { loadConfig } = await import("../../config/load.ts");
     const config = await loadConfig(flags, process.env);
     const { createLog } = await import("../../daemon/logger.ts");
@@ -23,7 +23,7 @@ export const run = command({
     const { hasPlugins } = await import("../../daemon/plugins.ts");
     const { notifySystemd } = await import("../../daemon/systemd.ts");
     const log = createLog(config.logLevel);
-    // A plug-in can also throw from a timer of its own, where no handler of ours is around it.
+    // A plug-in can throw from its own timer, where llcpd has no `catch` around the call.
     if (hasPlugins(config)) {
       process.on("uncaughtException", (error) =>
         log.error(`uncaught, likely in a plug-in: ${error?.stack ?? messageOf(error)}`),
@@ -40,7 +40,7 @@ export const run = command({
     stopWatchdog();
     await stop();
     log.info("stopped");
-    // Once the log is out. A plug-in's timers must not keep the process alive.
+    // Exit once the log is written, because a plug-in's timers must not keep the process alive.
     setImmediate(() => process.exit(0));
   },
 });

@@ -2,7 +2,7 @@ import { command, flag, socketOption, text } from "../command.ts";
 import { clientOf } from "../daemon-client.ts";
 import { describeRecords } from "../describe.ts";
 import { MESSAGE_WORDS, messageFrom, messageOptions } from "../message-input.ts";
-import { interruption, print } from "../output.ts";
+import { interruptSignal, print } from "../output.ts";
 
 export const tap = command({
   name: "tap",
@@ -26,7 +26,7 @@ export const tap = command({
     const { phone, tag, reader } = args;
     const who = tag ? "the simulated tag" : "the simulated phone";
     const message = await messageFrom(args, false);
-    const result = await (await clientOf(args)).tap(message, { phone, tag, reader, signal: interruption() });
+    const result = await (await clientOf(args)).tap(message, { phone, tag, reader, signal: interruptSignal() });
     if (args.json) return print(JSON.stringify(result));
     const lines = [
       ...(result.via ? [`${who} sent its message by ${result.via}`] : []),

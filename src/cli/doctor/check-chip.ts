@@ -1,3 +1,4 @@
+/** The doctor's checks of the PN532 and of the serial line to it. */
 import { systemClock } from "../../base/clock.ts";
 import { codeOf, LlcpdError } from "../../base/errors.ts";
 import type { OwnedDevice } from "../../daemon/devices.ts";
@@ -18,7 +19,7 @@ const PORT_FIX = [
 ];
 const LINE_FIX = ["Use shorter wires, check the ground wire and each plug, and give the board a steady supply."];
 
-/** Finds the chip, reads its firmware and tests the line at each rate. Leaves it at 115200 baud. */
+/** Finds the chip, reads its firmware version and tests the line at each rate. The chip is left at 115200 baud. */
 export async function* checkChip(device: OwnedDevice): AsyncGenerator<Finding> {
   let pn532: Pn532 | undefined;
   try {

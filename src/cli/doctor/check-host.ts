@@ -1,4 +1,4 @@
-/** What can be wrong before a byte is sent. `root` is where /dev, /proc, /sys and /etc are. */
+/** The doctor's checks of the computer, before a byte is sent. `root` is where /dev, /proc, /sys and /etc are. */
 import { accessSync, constants, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from "node:fs";
 import { basename, join, relative } from "node:path";
 import { boardModel, isMiniUart } from "../../pn532/ports.ts";
@@ -52,7 +52,7 @@ export function* checkHost(path: string, root = "/"): Generator<Finding> {
   }
   yield checkPermission(path, device, root);
   yield checkConsole(device, root);
-  yield checkUsers(device, root);
+  yield checkOtherProcesses(device, root);
   if (model.includes("Pi 5") && device === "/dev/ttyAMA10") {
     const fix = [`Add "dtoverlay=uart0-pi5" to ${BOOT_CONFIG}, reboot, and use --device /dev/ttyAMA0.`];
     yield { level: "fail", text: `${path} is the Pi 5's debug header, not pins 8 and 10`, fix };
@@ -81,7 +81,7 @@ function checkPermission(path: string, device: string, root: string): Finding {
   }
   const { gid, mode } = statSync(file);
   const group = new RegExp(`^([^:\\n]+):[^:]*:${gid}:`, "m").exec(textAt(root, "etc/group"))?.[1] ?? "dialout";
-  // A login on the port takes it from the group.
+  // A login prompt on the port removes the group's access, so joining the group would not help.
   const fix = (mode & 0o060) === 0o060 ? `Run "sudo usermod -aG ${group} $USER", then log in again.` : SERIAL_MENU;
   return { level: "fail", text: `this user may not open ${path}`, fix: [fix] };
 }
@@ -94,13 +94,13 @@ function checkConsole(device: string, root: string): Finding {
   return { level: "fail", text: `the kernel's serial console is on ${device}`, fix: [SERIAL_MENU] };
 }
 
-function checkUsers(device: string, root: string): Finding {
+function checkOtherProcesses(device: string, root: string): Finding {
   const holds = (pid: string): boolean =>
     namesIn(root, "proc", pid, "fd").some(
       (fd) => orElse(() => readlinkSync(join(root, "proc", pid, "fd", fd)), "") === device,
     );
   const others = namesIn(root, "proc").filter((pid) => /^\d+$/.test(pid) && Number(pid) !== process.pid);
-  // Whoever made a pseudo-terminal keeps it open.
+  // The process that made a pseudo-terminal always has it open, which is no conflict.
   const pid = device.startsWith("/dev/pts/") ? undefined : others.find(holds);
   if (!pid) {
     return { level: "ok", text: `no other process ${process.getuid?.() === 0 ? "" : "of this user's "}has it open` };

@@ -1,3 +1,4 @@
+/** The doctor's check for --tap: waits for a phone, and reports which services the phone offers. */
 import { sleep, systemClock } from "../../base/clock.ts";
 import { deferred } from "../../base/deferred.ts";
 import { silentLog } from "../../base/log.ts";
@@ -14,7 +15,7 @@ import type { Finding } from "./finding.ts";
 const SERVICES = { SNEP: SNEP_SAP, NPP: NPP_NAME, handover: "urn:nfc:sn:handover" };
 const NO_BEAM = "Android Beam is off by default from Android 10 and gone in 14. iPhones never had it.";
 
-/** Connects to each service and leaves again, since WKS cannot be trusted. */
+/** Tries a connection to each service, since the phone's own list of well-known services (WKS) cannot be trusted. */
 async function servicesOf(context: ServiceContext): Promise<string[]> {
   const served: string[] = [];
   for (const [name, address] of Object.entries(SERVICES)) {
@@ -25,7 +26,6 @@ async function servicesOf(context: ServiceContext): Promise<string[]> {
   return served;
 }
 
-/** Waits for a phone, and tells what it offers. */
 export async function* checkPhone(device: OwnedDevice, config: Config, timeoutMs: number): AsyncGenerator<Finding> {
   const offered = deferred<string[] | undefined>();
   const onLink = async (context: ServiceContext): Promise<void> => offered.resolve(await servicesOf(context));

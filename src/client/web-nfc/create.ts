@@ -1,4 +1,4 @@
-/** Web NFC's "create NDEF message": from what a program gives to what the encoder takes. */
+/** Web NFC's "create NDEF message": turns what a program gives into the records that the encoder takes. */
 import { MIMEType } from "node:util";
 import { bytes, hex, startsWith, u32 } from "../../base/bytes.ts";
 import { MAX_NESTING } from "../../ndef/decoder.ts";
@@ -23,12 +23,12 @@ export interface NDEFMessageInit {
 
 export type NDEFMessageSource = string | BufferSource | NDEFMessageInit;
 
-/** What each NDEFRecord was made from, so that one that is passed on keeps its exact bytes. */
-export const decodedForms = new WeakMap<object, NdefRecord>();
+/** The decoded record behind each NDEFRecord, so that a record that is passed on keeps its exact bytes. */
+export const decodedRecords = new WeakMap<object, NdefRecord>();
 
 const EXTERNAL_TYPE = /^[a-z0-9.-]+:[\w()+,\-:=@;$!*'.]+$/i;
 const LOCAL_TYPE = /^[a-z0-9][\w()+,\-=@;$!*'.]*$/;
-/** "utf-16" is a label for little-endian. */
+/** The encoder's name for each of Web NFC's encodings. Plain "utf-16" means little-endian. */
 const ENCODINGS = new Map<string, NonNullable<RecordInit["encoding"]>>([
   ["utf-8", "utf-8"],
   ["utf-16", "utf-16le"],
@@ -62,7 +62,7 @@ function createList(message: unknown, parent: string, depth: number): RecordInit
 }
 
 export function createRecord(init: NDEFRecordInit, parent = "", depth = 0): RecordInit {
-  const known = decodedForms.get(init);
+  const known = decodedRecords.get(init);
   if (known) return known;
   const { data, id, mediaType, recordType = typeof data === "string" ? "text" : "mime" } = init;
   if (recordType !== "mime" && mediaType != null) throw new TypeError(`a ${recordType} record has no mediaType`);
@@ -89,7 +89,7 @@ export function createRecord(init: NDEFRecordInit, parent = "", depth = 0): Reco
         if (EXTERNAL_TYPE.test(recordType)) return Object(data).records ? nested() : { payload: payloadOf(init) };
         if (!LOCAL_TYPE.test(recordType)) throw new TypeError(`${JSON.stringify(recordType)} is not a record type`);
         if (!parent) throw new TypeError(`the local type ${recordType} must be inside another record`);
-        return { payload: (parent === "smart-poster" && posterPart(init)) || payloadOf(init) };
+        return { payload: (parent === "smart-poster" && smartPosterField(init)) || payloadOf(init) };
     }
   };
   return { recordType, id, ...content() };
@@ -102,13 +102,13 @@ function createText(init: NDEFRecordInit): RecordInit {
   if (lang.length > 63) throw new DOMException("the language tag is longer than 63 characters", "SyntaxError");
   if (typeof init.data === "string") return { text: init.data, lang, encoding };
   const text = payloadOf(init);
-  // Without a mark, readers would take it for big-endian.
+  // Without a byte-order mark, readers would take little-endian text for big-endian.
   const needsMark = encoding === "utf-16le" && !startsWith(text, hex("FF FE")) && !startsWith(text, hex("FE FF"));
   return { payload: bytes(textHeader(lang, encoding), hex(needsMark ? "FF FE" : ""), text) };
 }
 
-/** The specification's own example gives these as a string and as numbers. */
-function posterPart({ recordType, data }: NDEFRecordInit): Buffer | undefined {
+/** A smart poster's type, size or action. Web NFC's own example gives these as a string and numbers, not bytes. */
+function smartPosterField({ recordType, data }: NDEFRecordInit): Buffer | undefined {
   if (recordType === "t" && typeof data === "string") return Buffer.from(data);
   if (typeof data !== "number" || !Number.isInteger(data) || data < 0) return undefined;
   if (recordType === "s" && data < 2 ** 32) return u32(data);

@@ -1,3 +1,4 @@
+/** Web NFC's NDEFRecord, NDEFMessage and NDEFReadingEvent. */
 import { DecodeError, tryDecode } from "../../base/errors.ts";
 import { decodeMessage } from "../../ndef/decoder.ts";
 import { encodeMessage } from "../../ndef/encoder.ts";
@@ -6,7 +7,7 @@ import { EncodeError, type NdefRecord, type RecordInit } from "../../ndef/record
 import {
   createRecord,
   createRecords,
-  decodedForms,
+  decodedRecords,
   type NDEFMessageInit,
   type NDEFMessageSource,
   type NDEFRecordInit,
@@ -25,14 +26,14 @@ export function encodeSource(source: NDEFMessageSource): Buffer {
   return encode(createRecords(source));
 }
 
-/** Stands for a decoded record where a constructor takes an init. */
-export function initOf(record: NdefRecord): NDEFRecordInit {
+/** Makes a placeholder init, which NDEFRecord's constructor exchanges for the decoded record. */
+export function initForDecoded(record: NdefRecord): NDEFRecordInit {
   const init = {};
-  decodedForms.set(init, record);
+  decodedRecords.set(init, record);
   return init;
 }
 
-/** The bytes that a program is interested in: a text without its header, a URL in full. */
+/** The bytes for `NDEFRecord.data`: a text without its header, a URL in full, or else the payload. */
 function dataOf({ recordType, payload, url, lang }: NdefRecord): Buffer | undefined {
   if (recordType === "empty") return undefined;
   if (url !== undefined && recordType !== "smart-poster") return Buffer.from(url);
@@ -49,28 +50,28 @@ export class NDEFRecord {
   readonly #record: NdefRecord;
 
   constructor(recordInit: NDEFRecordInit) {
-    const record = decodedForms.get(recordInit) ?? decodeOne(recordInit);
+    const record = decodedRecords.get(recordInit) ?? decodeOne(recordInit);
     const data = dataOf(record);
     this.#record = record;
     this.recordType = record.recordType;
     this.mediaType = record.mediaType ?? null;
     this.id = record.id;
-    // A copy, so that `data.buffer` holds these bytes and no others.
+    // The bytes are copied, so that `data.buffer` holds no others.
     this.data = data ? new DataView(new Uint8Array(data).buffer) : null;
     this.encoding = record.encoding ?? null;
     this.lang = record.lang ?? null;
-    decodedForms.set(this, record);
+    decodedRecords.set(this, record);
     Object.freeze(this);
   }
 
-  /** The message inside a smart poster or an external record. It is empty if the payload is not one. */
+  /** The records inside a smart poster or an external record. Empty if the payload is not an NDEF message. */
   toRecords(): NDEFRecord[] {
     const { recordType, tnf, payload } = this.#record;
     if (recordType !== "smart-poster" && tnf !== Tnf.external) {
       throw new DOMException(`a ${recordType} record holds no records`, "NotSupportedError");
     }
     const records = tryDecode(() => decodeMessage(Buffer.from(payload, "base64")));
-    return records instanceof DecodeError ? [] : records.map((record) => new NDEFRecord(initOf(record)));
+    return records instanceof DecodeError ? [] : records.map((record) => new NDEFRecord(initForDecoded(record)));
   }
 }
 
@@ -86,7 +87,7 @@ export class NDEFMessage {
   }
 }
 
-/** What an empty tag holds. A program cannot make such a message. */
+/** The message of an empty tag. A program cannot make a message without records. */
 export const NO_RECORDS: NDEFMessageInit = { records: [] };
 
 export class NDEFReadingEvent extends Event {

@@ -1,12 +1,13 @@
+/** Web NFC's NDEFReader, on top of a subscription to the daemon. */
 import { parseIdPattern, type RecordFilter } from "../../ndef/filter.ts";
 import { Client, type ClientOptions } from "../client.ts";
 import type { ClientEvent } from "../events.ts";
 import type { NDEFMessageInit, NDEFMessageSource } from "./create.ts";
-import { initOf, NDEFReadingEvent, NO_RECORDS } from "./ndef-message.ts";
+import { initForDecoded, NDEFReadingEvent, NO_RECORDS } from "./ndef-message.ts";
 import { type NDEFPushOptions, NDEFWriter, toDomException } from "./ndef-writer.ts";
 
 export interface NDEFScanOptions extends RecordFilter {
-  /** Stops the scan. Until then it keeps the program running, and outlasts restarts of the daemon. */
+  /** Stops the scan. A scan that is not stopped keeps the program running, and outlasts restarts of the daemon. */
   readonly signal?: AbortSignal | null;
 }
 
@@ -23,7 +24,7 @@ export class NDEFReader extends EventTarget {
     this.addEventListener("error", (event) => this.onerror?.(event));
   }
 
-  /** Resolves once the daemon has the subscription. Calling it again replaces the filters. */
+  /** Resolves once the daemon has the subscription. A second `scan` replaces the filters. */
   async scan({ signal, id, recordType, mediaType }: NDEFScanOptions = {}): Promise<void> {
     if (id && !parseIdPattern(id)) throw new DOMException("id must be an https URL pattern", "SyntaxError");
     const scan = new AbortController();
@@ -35,7 +36,7 @@ export class NDEFReader extends EventTarget {
     if (done) throw new DOMException("the scan was aborted", "AbortError");
     this.#scan?.abort();
     this.#scan = scan;
-    // Not before the caller has had its turn to set `onreading`.
+    // Events start a turn later, so that the caller can first set `onreading`.
     setImmediate(() =>
       this.#dispatch(events, Boolean(id || recordType || mediaType)).catch(() =>
         this.dispatchEvent(new Event("error")),
@@ -43,7 +44,7 @@ export class NDEFReader extends EventTarget {
     );
   }
 
-  /** As browsers have it today: the same as `NDEFWriter.push`. */
+  /** The same as `NDEFWriter.push`, under the name that browsers use today. */
   write(message: NDEFMessageSource, options?: NDEFPushOptions): Promise<void> {
     return new NDEFWriter(this.#options).push(message, options);
   }
@@ -52,7 +53,7 @@ export class NDEFReader extends EventTarget {
     const reading = (serialNumber: string, message: NDEFMessageInit): boolean =>
       this.dispatchEvent(new NDEFReadingEvent("reading", { serialNumber, message }));
     for await (const { type, data } of events) {
-      if (type === "message") reading(data.serialNumber, { records: data.records.map(initOf) });
+      if (type === "message") reading(data.serialNumber, { records: data.records.map(initForDecoded) });
       if (type !== "tag" || data.state !== "arrived" || data.content === "message" || data.content === "ignored") {
         continue;
       }

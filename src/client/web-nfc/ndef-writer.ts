@@ -1,3 +1,4 @@
+/** Web NFC's NDEFWriter, on top of the daemon's `push`. */
 import { codeOf, messageOf } from "../../base/errors.ts";
 import { Client, type ClientOptions } from "../client.ts";
 import type { NDEFMessageSource } from "./create.ts";
@@ -6,14 +7,14 @@ import { encodeSource } from "./ndef-message.ts";
 export interface NDEFPushOptions {
   /** The default is "any": a tag that comes first is overwritten. */
   readonly target?: "tag" | "peer" | "any";
-  /** With false, what a tag held is read before it is written. */
+  /** With false, a tag's old content is read before the tag is written. */
   readonly ignoreRead?: boolean;
   /** With false, a tag that holds records is left alone. */
   readonly overwrite?: boolean;
   readonly signal?: AbortSignal | null;
 }
 
-/** The names of Web NFC's errors, by the daemon's codes. All others are a failed transfer. */
+/** Web NFC's error name for each of the daemon's codes. Any other code is a failed transfer: NetworkError. */
 const ERROR_NAMES: ReadonlyMap<string | undefined, string> = new Map([
   ["CANCELLED", "AbortError"],
   ["NO_DAEMON", "NotSupportedError"],
@@ -27,7 +28,7 @@ export function toDomException(error: unknown): DOMException {
   return new DOMException(messageOf(error), { name: ERROR_NAMES.get(codeOf(error)) ?? "NetworkError", cause: error });
 }
 
-/** As in a page, a program has one pending push to a daemon, and a new one replaces it. */
+/** Aborts the pending push to each socket. As in a web page, a new push replaces the pending push. */
 const pendingPushes = new Map<string | undefined, () => void>();
 
 export class NDEFWriter {
