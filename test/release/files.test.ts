@@ -1,0 +1,67 @@
+/** The inbox, the trace and the cursor file that the release d39897e wrote still open whole. */
+import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { listen } from "../../src/cli/commands/listen.ts";
+import { type MessageEvent, startDaemon } from "../../src/index.ts";
+import { Replay, VirtualClock } from "../../src/sim/index.ts";
+import { rig } from "../support/rig.ts";
+import { sandbox } from "../support/sandbox.ts";
+
+const printed = vi.hoisted((): string[] => []);
+vi.mock("../../src/cli/output.ts", async (original) => ({
+  ...(await original<object>()),
+  print: async (...lines: string[]) => void printed.push(...lines),
+  complain: () => {},
+  interruptSignal: () => new AbortController().signal,
+}));
+
+const FIXTURES = fileURLToPath(new URL("../fixtures/release-d39897e", import.meta.url));
+const read = (name: string) => readFileSync(join(FIXTURES, name), "utf8");
+const messages: MessageEvent[] = read("messages.jsonl")
+  .trimEnd()
+  .split("\n")
+  .map((line) => JSON.parse(line));
+
+/** A daemon with no reader, on a copy of the fixtures. */
+async function openCopy() {
+  const box = sandbox();
+  cpSync(FIXTURES, box.folder, { recursive: true });
+  const daemon = await startDaemon({ device: [], socket: box.socket, inbox: box.path("inbox") });
+  onTestFinished(daemon.stop);
+  return { box, daemon };
+}
+
+test("the inbox gives every message byte for byte", async () => {
+  expect(messages.map(({ via }) => via)).toEqual(["snep", "npp", "tag", "emulated-tag"]);
+  const { box, daemon } = await openCopy();
+  expect(daemon.status().inbox).toMatchObject({ seq: 4, messages: 4, error: null });
+  const stored: MessageEvent[] = [];
+  for await (const { type, data } of box.client.events({ since: 0 })) {
+    expect(type).not.toBe("gap");
+    if (type === "message" && stored.push(data) === messages.length) break;
+  }
+  expect(stored).toMatchObject(messages);
+  expect(daemon.status().counters.damagedFiles).toBe(0);
+  expect(readdirSync(box.path("inbox"))).not.toContain("damaged");
+}, 10_000);
+
+test("the trace replays to the same messages", async () => {
+  const sim = new Replay(read("taps.trace"), { clock: new VirtualClock() });
+  const replay = await rig({ sim, emulateTag: true });
+  await replay.clock.run(sim.finished);
+  await replay.stop();
+  expect(replay.messages).toMatchObject(
+    messages.map(({ seq, via, serialNumber, ndef, records }) => ({ seq, via, serialNumber, ndef, records })),
+  );
+  expect(sim.skipped).toBe(0);
+});
+
+test("listen resumes after the message that the cursor file names", async () => {
+  const { box } = await openCopy();
+  const cursor = box.path("listen.cursor");
+  await listen.handler({ $0: "llcpd", _: ["listen"], socket: box.socket, cursor, since: 0, count: 2, json: true });
+  expect(printed.map((line) => JSON.parse(line))).toMatchObject(messages.slice(2));
+  expect(readFileSync(cursor, "utf8")).toBe("4\n");
+}, 10_000);
