@@ -2,7 +2,7 @@
 
 import type { Delivery, Progress, PushParams } from "../api/protocol.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
-import { beam, connectIfServed, NoBeamError, using } from "../services/beam.ts";
+import { beam, connectIfServed, NoBeamError, withConnection } from "../services/beam.ts";
 import type { Peer, Service, ServiceContext } from "../services/service.ts";
 import { snepGet, snepPut } from "../services/snep/snep-client.ts";
 import { SNEP_SAP } from "../services/snep/snep-message.ts";
@@ -63,7 +63,7 @@ async function transfer(
   if (kind === "push" && service === undefined) return { via: await beamTo(context, ndef, signal, onProgress) };
   const connection = await connectIfServed(context, service ?? SNEP_SAP);
   if (!connection) throw new LlcpdError("NO_SERVICE", `the phone has no service ${service ?? "for SNEP"}`);
-  return using(connection, signal, async () => {
+  return withConnection(connection, signal, async () => {
     if (kind === "get") return { via: "snep", ndef: await snepGet(connection, ndef, { maxLength, onProgress }) };
     await snepPut(connection, ndef, onProgress);
     return { via: "snep" };

@@ -11,7 +11,7 @@ import {
   VERSION_1_1,
 } from "../llcp/parameters.ts";
 import { listsNoSnep, transferService, turnAway } from "../outbox/transfers.ts";
-import { type Registered, register, wellKnownServices } from "../services/registry.ts";
+import { type RegisteredService, register, wellKnownServices } from "../services/registry.ts";
 import { type HostOptions, ServiceHost } from "../services/service-host.ts";
 import type { ReaderContext } from "./context.ts";
 
@@ -22,7 +22,7 @@ export class PeerHandler {
   readonly generalBytes: Buffer;
   link: LinkInfo | null = null;
   readonly #context: ReaderContext;
-  readonly #services: readonly Registered[];
+  readonly #services: readonly RegisteredService[];
   readonly #local: LinkParameters;
 
   constructor(context: ReaderContext) {

@@ -48,7 +48,7 @@ export async function connectIfServed(
 }
 
 /** Runs `use`, then closes the connection. If `use` fails or `signal` fires, the connection is aborted instead. */
-export async function using<T>(
+export async function withConnection<T>(
   connection: Connection,
   signal: AbortSignal | undefined,
   use: () => Promise<T>,
@@ -75,7 +75,7 @@ export async function beam(context: ServiceContext, ndef: Buffer, options: BeamO
     // Just try to connect: the peer's list of well-known services is unreliable, and LLCP 1.0 has no lookups.
     const connection = await connectIfServed(context, protocol === "snep" ? SNEP_SAP : NPP_NAME, options);
     if (!connection) continue;
-    await using(connection, signal, async () => {
+    await withConnection(connection, signal, async () => {
       await beforeSending?.();
       await (protocol === "snep"
         ? snepPut(connection, ndef, onProgress)

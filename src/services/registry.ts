@@ -10,7 +10,7 @@ const LAST_NAMED_SAP = 31;
 const HANDLERS = ["onConnection", "onDatagram", "onLink"] as const;
 
 /** `sap` is undefined for a service that only makes connections. */
-export interface Registered {
+export interface RegisteredService {
   readonly service: Service;
   readonly sap: number | undefined;
 }
@@ -25,7 +25,7 @@ export function limitsOf({ miu = 2005, window = 4 }: ConnectionOptions): Receive
 }
 
 /** Throws BAD_SERVICE, naming the service, if a definition is invalid or clashes with another. */
-export function register(services: readonly Service[]): Registered[] {
+export function register(services: readonly Service[]): RegisteredService[] {
   const names = new Set([SDP_NAME]);
   const saps = new Set<number>();
   const asked = new Set(services.map((service) => service.sap));
@@ -61,7 +61,7 @@ function check(service: Service): void {
 }
 
 /** LLCP's WKS (well-known services) parameter: bit n is set if SAP n, below 16, is served. */
-export function wellKnownServices(registered: readonly Registered[]): number {
+export function wellKnownServices(registered: readonly RegisteredService[]): number {
   const saps = [LINK_SAP, SDP_SAP, ...registered.flatMap(({ sap }) => sap ?? [])];
   return saps.reduce((wks, sap) => (sap < FIRST_NAMED_SAP ? wks | (1 << sap) : wks), 0);
 }

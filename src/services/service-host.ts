@@ -11,11 +11,11 @@ import { LlcpError } from "../llcp/llcp-error.ts";
 import { type LinkParameters, versionText } from "../llcp/parameters.ts";
 import { runSymmetry } from "../llcp/symmetry.ts";
 import { SYMM } from "../llcp/turn.ts";
-import { limitsOf, type Registered } from "./registry.ts";
+import { limitsOf, type RegisteredService } from "./registry.ts";
 import type { DeliverOptions, Peer, Service, ServiceContext } from "./service.ts";
 
 export interface HostOptions {
-  readonly services: readonly Registered[];
+  readonly services: readonly RegisteredService[];
   readonly local: LinkParameters;
   readonly remote: LinkParameters;
   readonly clock: Clock;
@@ -81,7 +81,7 @@ export class ServiceHost {
     for (const [service, context] of this.#contexts) void this.#runHandler(context, () => service.onLink?.(context));
   }
 
-  #bind({ service, sap }: Registered): Binding[] {
+  #bind({ service, sap }: RegisteredService): Binding[] {
     const context = this.#context(service, sap);
     this.#contexts.set(service, context);
     if (sap === undefined) return [];
