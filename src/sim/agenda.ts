@@ -1,3 +1,4 @@
+/** The queue of timers behind the virtual and the paced clock. */
 import type { Cancel } from "../base/clock.ts";
 
 interface Timer {
