@@ -1,49 +1,11 @@
 #!/usr/bin/env node
 /** The `llcpd` program: picks the command, and turns an error into a message and an exit status. */
-import yargs from "yargs";
 import { LlcpdError } from "../base/errors.ts";
-import { VERSION } from "../base/version.ts";
-import { config } from "./commands/config.ts";
-import { decode } from "./commands/decode.ts";
-import { demo } from "./commands/demo.ts";
-import { doctor } from "./commands/doctor.ts";
-import { get } from "./commands/get.ts";
-import { install } from "./commands/install.ts";
-import { listen } from "./commands/listen.ts";
-import { push } from "./commands/push.ts";
-import { replay } from "./commands/replay.ts";
-import { run } from "./commands/run.ts";
-import { status } from "./commands/status.ts";
-import { tap } from "./commands/tap.ts";
 import { complain, UsageError } from "./output.ts";
+import { parser } from "./parser.ts";
 
 try {
-  await yargs(process.argv.slice(2))
-    .scriptName("llcpd")
-    .usage("NFC peer-to-peer for a PN532 reader.\n\nUsage: $0 <command> [options]")
-    .parserConfiguration({ "parse-positional-numbers": false, "populate--": true, "dot-notation": false })
-    .command(run)
-    .command(listen)
-    .command(push)
-    .command(get)
-    .command(status)
-    .command(tap)
-    .command(decode)
-    .command(replay)
-    .command(doctor)
-    .command(config)
-    .command(install)
-    .command(demo)
-    .demandCommand(1, "Name a command")
-    .recommendCommands()
-    .strict()
-    .version(VERSION)
-    .alias("help", "h")
-    .wrap(Math.min(110, process.stdout.columns || 110))
-    .fail((message, error) => {
-      throw message ? new UsageError(message) : error;
-    })
-    .parseAsync();
+  await parser(process.argv.slice(2)).parseAsync();
 } catch (error) {
   if (!(error instanceof LlcpdError)) throw error;
   complain(error instanceof UsageError ? `${error.message.replace(/\.$/, "")} (see llcpd --help)` : error.message);

@@ -2,20 +2,11 @@
 import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { expect, onTestFinished, test, vi } from "vitest";
-import { listen } from "../../src/cli/commands/listen.ts";
+import { expect, onTestFinished, test } from "vitest";
 import { type MessageEvent, startDaemon } from "../../src/index.ts";
 import { Replay, VirtualClock } from "../../src/sim/index.ts";
 import { rig } from "../support/rig.ts";
 import { sandbox } from "../support/sandbox.ts";
-
-const printed = vi.hoisted((): string[] => []);
-vi.mock("../../src/cli/output.ts", async (original) => ({
-  ...(await original<object>()),
-  print: async (...lines: string[]) => void printed.push(...lines),
-  complain: () => {},
-  interruptSignal: () => new AbortController().signal,
-}));
 
 const FIXTURES = fileURLToPath(new URL("../fixtures/release-d39897e", import.meta.url));
 const read = (name: string) => readFileSync(join(FIXTURES, name), "utf8");
@@ -45,7 +36,7 @@ test("the inbox gives every message byte for byte", async () => {
   expect(stored).toMatchObject(messages);
   expect(daemon.status().counters.damagedFiles).toBe(0);
   expect(readdirSync(box.path("inbox"))).not.toContain("damaged");
-}, 10_000);
+});
 
 test("the trace replays to the same messages", async () => {
   const sim = new Replay(read("taps.trace"), { clock: new VirtualClock() });
@@ -61,7 +52,12 @@ test("the trace replays to the same messages", async () => {
 test("listen resumes after the message that the cursor file names", async () => {
   const { box } = await openCopy();
   const cursor = box.path("listen.cursor");
-  await listen.handler({ $0: "llcpd", _: ["listen"], socket: box.socket, cursor, since: 0, count: 2, json: true });
-  expect(printed.map((line) => JSON.parse(line))).toMatchObject(messages.slice(2));
+  const { stdout } = await box.llcpd(["listen", "--cursor", cursor, "--since", "0", "--count", "2", "--json"]).exited;
+  expect(
+    stdout
+      .trimEnd()
+      .split("\n")
+      .map((line) => JSON.parse(line)),
+  ).toMatchObject(messages.slice(2));
   expect(readFileSync(cursor, "utf8")).toBe("4\n");
 }, 10_000);

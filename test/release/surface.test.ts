@@ -3,11 +3,11 @@
  * nothing in them may go missing or be renamed, and anything may be added.
  */
 import { readdirSync, readFileSync } from "node:fs";
-import { beforeAll, describe, expect, test, vi } from "vitest";
-import type { Argv } from "yargs";
+import { beforeAll, describe, expect, test } from "vitest";
 import pkg from "../../package.json" with { type: "json" };
 import { socketCandidates } from "../../src/api/paths.ts";
 import { nfcDataPackage } from "../../src/cli/nfc-data.ts";
+import { parser } from "../../src/cli/parser.ts";
 import { checkConfig, keysOf } from "../../src/config/check.ts";
 import { loadConfig } from "../../src/config/load.ts";
 import { loadServices } from "../../src/daemon/plugins.ts";
@@ -25,18 +25,6 @@ import {
 } from "./observe.ts";
 import records from "./records.json" with { type: "json" };
 import released from "./surface.json" with { type: "json" };
-
-// The program builds its real parser, which is kept here and not run.
-const cli = vi.hoisted(() => ({ parser: undefined as unknown as Argv }));
-vi.mock("yargs", async (original) => {
-  const { default: yargs } = await original<{ default: () => Argv }>();
-  return {
-    default() {
-      cli.parser = Object.assign(yargs(), { parseAsync: async () => ({}) });
-      return cli.parser;
-    },
-  };
-});
 
 const ROOT = new URL("../../", import.meta.url);
 const read = (path: string) => readFileSync(new URL(path, ROOT), "utf8");
@@ -95,11 +83,10 @@ describe("the package", () => {
 
 describe("the command line", () => {
   test("has each command with each flag", async () => {
-    await import("../../src/cli/main.ts");
     const flags: Lists = {};
     for (const name of Object.keys(released.commands)) {
       const help = await new Promise<string>((resolve) => {
-        void cli.parser.parse([name, "--help"], {}, (_error, _args, output) => resolve(output));
+        void parser([]).parse([name, "--help"], {}, (_error, _args, output) => resolve(output));
       });
       if (help.includes(`llcpd ${name} [options]`)) flags[name] = flagsIn(help);
     }

@@ -1,0 +1,44 @@
+/** The command line: every command, and what counts as wrong usage. */
+import yargs, { type Argv } from "yargs";
+import { VERSION } from "../base/version.ts";
+import { config } from "./commands/config.ts";
+import { decode } from "./commands/decode.ts";
+import { demo } from "./commands/demo.ts";
+import { doctor } from "./commands/doctor.ts";
+import { get } from "./commands/get.ts";
+import { install } from "./commands/install.ts";
+import { listen } from "./commands/listen.ts";
+import { push } from "./commands/push.ts";
+import { replay } from "./commands/replay.ts";
+import { run } from "./commands/run.ts";
+import { status } from "./commands/status.ts";
+import { tap } from "./commands/tap.ts";
+import { UsageError } from "./output.ts";
+
+export function parser(args: readonly string[]): Argv {
+  return yargs(args)
+    .scriptName("llcpd")
+    .usage("NFC peer-to-peer for a PN532 reader.\n\nUsage: $0 <command> [options]")
+    .parserConfiguration({ "parse-positional-numbers": false, "populate--": true, "dot-notation": false })
+    .command(run)
+    .command(listen)
+    .command(push)
+    .command(get)
+    .command(status)
+    .command(tap)
+    .command(decode)
+    .command(replay)
+    .command(doctor)
+    .command(config)
+    .command(install)
+    .command(demo)
+    .demandCommand(1, "Name a command")
+    .recommendCommands()
+    .strict()
+    .version(VERSION)
+    .alias("help", "h")
+    .wrap(Math.min(110, process.stdout.columns || 110))
+    .fail((message, error) => {
+      throw message ? new UsageError(message) : error;
+    });
+}
