@@ -1,6 +1,6 @@
 /** The numbers of the PN532 user manual (UM0701-02) and data sheet, by their names. Clauses are the manual's. */
 
-import { hexByte } from "../base/bytes.ts";
+import { hex, hexByte } from "../base/bytes.ts";
 
 /** The command codes (chapter 7). A reply's code is its command's plus one. */
 export const Command = {
@@ -81,6 +81,13 @@ export const Flag = { automaticAtrRes: 0x04, automaticRats: 0x10, cardEmulation:
 /** What InListPassiveTarget polls for (7.3.5). */
 export const BrTy = { typeA: 0, felica212: 1, felica424: 2, typeB: 3, jewel: 4 } as const;
 
+/** The application family identifier that every type B card answers to. */
+export const ANY_AFI = 0x00;
+
+/** The first bytes of NFC-DEP's attribute request and response, which activate a peer. */
+export const ATR_REQ: Buffer = hex("D4 00");
+export const ATR_RES: Buffer = hex("D5 01");
+
 /** The mode in TgInitAsTarget's request (7.3.14). */
 export const ListenMode = { passiveOnly: 0x01, depOnly: 0x02, cardOnly: 0x04 } as const;
 
@@ -107,12 +114,17 @@ export const ChipStatus = {
   ok: 0x00,
   timeout: 0x01,
   crc: 0x02,
+  bufferTooSmall: 0x07,
+  fifoOverflow: 0x09,
   noPeerField: 0x0a,
+  overheated: 0x0d,
+  bufferOverflow: 0x0e,
   badFrame: 0x13,
   authentication: 0x14,
   wrongState: 0x25,
   wrongContext: 0x27,
   released: 0x29,
+  overCurrent: 0x2d,
   fieldOff: 0x31,
 } as const;
 

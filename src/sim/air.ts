@@ -44,7 +44,7 @@ export function sameTuning(a: Tuning, b: Tuning | undefined): boolean {
 }
 
 /** At 106 kbit/s a byte has a parity bit. Above that, eight bytes of preamble and sync go first. All have a CRC. */
-function airTimeMs({ rate, data }: AirFrame): number {
+export function airTimeMs({ rate, data }: AirFrame): number {
   return (rate === 106 ? (data.length + 2) * 9 + 2 : (data.length + 10) * 8) / rate;
 }
 
@@ -66,6 +66,7 @@ export class Air {
 
   enter(station: Station): void {
     this.#stations.add(station);
+    if (this.fieldAt(station)) station.fieldChanged();
     if (station.field) this.fieldChanged(station);
   }
 
@@ -104,6 +105,10 @@ export class Antenna implements Station {
   tunedTo: (frame: AirFrame) => boolean = () => false;
   /** Set when an outside field goes off. The code that acts on the loss clears the flag. */
   fieldLost = false;
+  /** When the outside field came on, or Infinity while there is none. */
+  fieldSince = Infinity;
+  /** When the last frame that was heard ended. */
+  heardAt = -Infinity;
   readonly #alarm: Alarm;
   #field = false;
   #held: AirFrame | undefined;
@@ -126,13 +131,24 @@ export class Antenna implements Station {
   hear(frame: AirFrame): void {
     if (frame.from === this.role || !this.tunedTo(frame)) return;
     this.#held = frame;
+    this.heardAt = this.air.clock.now();
     this.#alarm.ring();
   }
 
   fieldChanged(): void {
-    if (this.air.fieldAt(this)) return;
+    const inField = this.air.fieldAt(this);
+    this.fieldSince = inField ? Math.min(this.fieldSince, this.air.clock.now()) : Infinity;
+    if (inField) return;
     this.fieldLost = true;
     this.#alarm.ring();
+  }
+
+  /** Resolves once there is no outside field. Throws if `signal` aborts. */
+  async untilNoField(signal: AbortSignal): Promise<void> {
+    while (this.air.fieldAt(this)) {
+      this.fieldLost = false;
+      await this.receive(Infinity, signal, true);
+    }
   }
 
   /** Starts over in `role`, and forgets any held frame or lost field. */

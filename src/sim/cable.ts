@@ -21,6 +21,8 @@ export interface LineFaults {
   readonly noise?: number;
   /** The faults happen only above this rate. */
   readonly aboveBaudRate?: number;
+  /** The faults happen only in this direction. */
+  readonly direction?: Direction;
 }
 
 export type Direction = "toChip" | "toHost";
@@ -28,6 +30,8 @@ export type Direction = "toChip" | "toHost";
 /** Bytes take as long as on a real wire, and turn to garbage if the two ends use different baud rates. */
 export class Cable {
   faults: LineFaults = {};
+  /** How long input is held back before the host gets it. Many USB adapters take 16 ms. */
+  latencyMs = 0;
   /** Sees each write, and returns what is to arrive in its place. */
   tamper: ((data: Buffer, direction: Direction) => Buffer) | undefined;
   /** The baud rate of the host's end. */
@@ -88,14 +92,15 @@ export class Cable {
 
   #carry(data: Buffer, baudRate: number, direction: Direction, arrive: (data: Buffer) => void): void {
     const now = this.#clock.now();
-    const spoilt = this.#spoil(this.tamper?.(data, direction) ?? data, baudRate);
+    const spoilt = this.#spoil(this.tamper?.(data, direction) ?? data, baudRate, direction);
     this.#busyUntil[direction] = Math.max(now, this.#busyUntil[direction]) + wireTimeMs(data.length, baudRate);
-    if (spoilt?.length) this.#clock.after(this.#busyUntil[direction] - now, () => arrive(spoilt));
+    const latencyMs = direction === "toHost" ? this.latencyMs : 0;
+    if (spoilt?.length) this.#clock.after(this.#busyUntil[direction] - now + latencyMs, () => arrive(spoilt));
   }
 
-  #spoil(data: Buffer, baudRate: number): Buffer | undefined {
-    const { loss = 0, damage = 0, noise = 0, aboveBaudRate = 0 } = this.faults;
-    if (baudRate <= aboveBaudRate) return data;
+  #spoil(data: Buffer, baudRate: number, way: Direction): Buffer | undefined {
+    const { loss = 0, damage = 0, noise = 0, aboveBaudRate = 0, direction = way } = this.faults;
+    if (baudRate <= aboveBaudRate || direction !== way) return data;
     const random = this.#random;
     if (random() < loss) return undefined;
     if (random() < noise) return bytes(randomBytes(random, 1 + Math.floor(random() * 8)), data);

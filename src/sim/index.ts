@@ -1,6 +1,7 @@
 /** The simulator's public interface: a reader, phones and tags that need no hardware. */
 export type { AirFaults } from "./air.ts";
 export type { LineFaults } from "./cable.ts";
+export type { HarshReadings } from "./harsh.ts";
 export type { Touch, TouchResult } from "./phone.ts";
 export { PHONES, type PhoneProfile } from "./profiles.ts";
 export { Simulator, type SimulatorOptions } from "./simulator.ts";

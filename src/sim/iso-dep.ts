@@ -11,6 +11,7 @@ const BLOCK_NUMBER = 0x01;
 /** Leaves out the block number, and the bit that means chaining in an information block and NAK in an ACK. */
 const BLOCK_TYPE = 0xee;
 const WTX_MULTIPLIER = 0x3f;
+export const DESELECT: Buffer = bytes(Pcb.deselect);
 /** The index of a frame size is its code in RATS and ATS. */
 const FRAME_SIZES = [16, 24, 32, 40, 48, 64, 96, 128, 256];
 /** The bytes that the PCB and the checksum take of each frame. */

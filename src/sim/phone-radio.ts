@@ -1,5 +1,6 @@
 /** A simulated phone's NFC controller: a Radio that works directly on the air, with no chip model or cable. */
-import { bytes, hex } from "../base/bytes.ts";
+import { bytes, hex, startsWith } from "../base/bytes.ts";
+import { sleep } from "../base/clock.ts";
 import {
   type Activation,
   ANY_SYSTEM_CODE,
@@ -16,6 +17,7 @@ import {
   toTransportFrame,
 } from "../base/radio.ts";
 import { encodeRequest } from "../dep/dep-pdu.ts";
+import { ATR_RES } from "../pn532/codes.ts";
 import { type AirFrame, type Antenna, passiveTuning, sameTuning, type Tuning } from "./air.ts";
 import { PollResponder, pollTypeA, pollTypeF, SENSF_REQ } from "./anticollision.ts";
 
@@ -29,6 +31,7 @@ function tuningOf({ rate, active }: Mode): Tuning {
 
 /** Rejects a frame whose start byte is missing or out of place, as a real controller does. */
 export class PhoneRadio implements Radio {
+  atrDelayMs = 0;
   readonly #antenna: Antenna;
   readonly #listens: readonly Mode[];
   readonly #signal: AbortSignal;
@@ -102,8 +105,14 @@ export class PhoneRadio implements Radio {
       : new RadioError("timeout", "silence");
   }
 
-  respond(payload: Buffer): Promise<void> {
+  async respond(payload: Buffer): Promise<void> {
     const rate = this.#rates.send;
+    if (this.atrDelayMs > 0 && startsWith(payload, ATR_RES)) {
+      // In active mode a target switches its field on as soon as it has heard a request, however late it answers.
+      this.#antenna.field = this.#active;
+      await sleep(this.#antenna.air.clock, this.atrDelayMs, this.#signal);
+      this.#antenna.field = false;
+    }
     return this.#antenna.send(tuningOf({ rate, active: this.#active }), toTransportFrame(payload, rate === 106));
   }
 

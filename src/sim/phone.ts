@@ -21,6 +21,8 @@ import type { PhoneProfile } from "./profiles.ts";
 const MAX_MESSAGE_LENGTH = 64 * 1024 * 1024;
 /** With nothing to do, the phone is taken away once the link has been quiet for this long. */
 const LINGER_MS = 300;
+/** How long the phone waits for ATR_RES in passive mode, before it polls again. A guess, like its other timings. */
+const ATR_TIMEOUT_MS = 100;
 
 export interface Touch {
   /** The NDEF message to beam. */
@@ -77,6 +79,7 @@ export class Phone {
     if (!this.#away.signal.aborted) this.#air.enter(this.#antenna);
     this.#away.signal.addEventListener("abort", () => this.#air.leave(this.#antenna));
     const radio = new PhoneRadio(this.#antenna, this.#profile.listens, this.#away.signal);
+    radio.atrDelayMs = this.#profile.atrDelayMs ?? 0;
     // The phone arrives at a random point of its polling cycle.
     for (let share = this.#random(); !this.#away.signal.aborted; share = 0.9 + this.#random() / 5) {
       const dep = await this.#discover(radio, this.#profile.periodMs * share);
@@ -98,7 +101,7 @@ export class Phone {
     for (const mode of polls) {
       // A phone does not switch its field on inside another field.
       if (dep || this.#air.fieldAt(this.#antenna)) break;
-      dep = await activateAsInitiator(mode, { ...options, rate: 424 });
+      dep = await activateAsInitiator(mode, { ...options, rate: 424, atrTimeoutMs: ATR_TIMEOUT_MS });
     }
     return dep;
   }

@@ -8,6 +8,8 @@ export interface PhoneProfile {
   readonly link: LinkParameters;
   /** The exponent of the response waiting time that the phone announces as an NFC-DEP target. */
   readonly wt: number;
+  /** How long the phone takes to answer ATR_REQ. The default is no time. */
+  readonly atrDelayMs?: number;
   /** The modes that the phone polls in, in order, and the modes that it listens in between polls. */
   readonly polls: readonly Mode[];
   readonly listens: readonly Mode[];

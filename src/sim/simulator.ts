@@ -63,6 +63,6 @@ export class Simulator {
 
   /** Puts a tag on the reader, and returns the function that takes it away. */
   place(tag: SimulatedTag): () => void {
-    return place(this.air, tag);
+    return place(this.air, tag, this.chip.harsh.slowPowerUp);
   }
 }

@@ -1,6 +1,6 @@
 /** The chip model's miscellaneous commands (UM0701-02, 7.2), and RFConfiguration. */
 import { bytes, EMPTY, hex } from "../../base/bytes.ts";
-import { BAUD_RATES, ChipStatus, Command, Register, RfItem } from "../../pn532/codes.ts";
+import { BAUD_RATES, ChipStatus, Command, Field, Register, RfItem } from "../../pn532/codes.ts";
 import { check, checkEnd, type Handler } from "./state.ts";
 
 const DiagnoseTest = { communicationLine: 0, rom: 1, ram: 2 } as const;
@@ -80,7 +80,11 @@ export const generalCommands: Readonly<Record<number, Handler>> = {
     const item = input.u8("CfgItem");
     check(input, "ConfigurationData", input.remaining === RF_ITEM_LENGTHS[item]);
     const [first = 0, second = 0, third = 0] = input.rest();
-    if (item === RfItem.field) chip.ciu.antenna.field = (first & 1) === 1;
+    if (item === RfItem.field) {
+      const { antenna } = chip.ciu;
+      const avoidsCollision = first & Field.autoRfca && !antenna.field && antenna.air.fieldAt(antenna);
+      antenna.field = (first & Field.on) !== 0 && !avoidsCollision;
+    }
     if (item === RfItem.maxRetries) [chip.atrRetries, chip.passiveRetries] = [first, third];
     if (item === RfItem.timings) {
       check(input, "timeout", second <= MAX_TIMEOUT_CODE && third <= MAX_TIMEOUT_CODE);

@@ -2,20 +2,11 @@
 import { type ByteReader, bytes, EMPTY, startsWith } from "../../base/bytes.ts";
 import { sleep } from "../../base/clock.ts";
 import { BIT_RATES, SelRes, toTransportFrame } from "../../base/radio.ts";
-import { Bits, BrTy, ChipStatus, Command, Flag, Register, timeoutOfCode } from "../../pn532/codes.ts";
+import { ATR_REQ, ATR_RES, Bits, BrTy, ChipStatus, Command, Flag, Register, timeoutOfCode } from "../../pn532/codes.ts";
 import { passiveTuning, type Tuning } from "../air.ts";
 import { pollTypeA, pollTypeF, SENS_REQ, SLP_REQ } from "../anticollision.ts";
 import { activateTypeA, communicate, pollTypeB } from "./reader-commands.ts";
-import {
-  ATR_REQ,
-  ATR_RES,
-  type ChipState,
-  check,
-  checkEnd,
-  type Handler,
-  PP_GENERAL_BYTES,
-  withRetries,
-} from "./state.ts";
+import { type ChipState, check, checkEnd, type Handler, PP_GENERAL_BYTES, withRetries } from "./state.ts";
 
 const EMPTY_POLL_MS = 5;
 /** The time slot numbers that a FeliCa poll may carry (UM0701-02, 7.3.5). */
@@ -34,15 +25,20 @@ async function activate(
   chip: ChipState,
   tuning: Tuning,
   retries: number,
+  signal: AbortSignal,
   attempt: () => Promise<Buffer | undefined>,
 ): Promise<Buffer | undefined> {
+  const { antenna } = chip.ciu;
   becomeInitiator(chip, tuning);
   try {
+    // The manual has an activation start with RF collision avoidance, and sets that no time limit (7.3.3).
+    if (chip.harsh.waitsForOutsideField && !antenna.field) await antenna.untilNoField(signal);
     const found = await withRetries(retries, attempt);
-    if (found) chip.peer = tuning;
+    if (!found || chip.ciu.has(Register.Status2, Bits.crypto1On)) return undefined;
+    chip.peer = tuning;
     return found;
   } finally {
-    if (!chip.peer) chip.ciu.antenna.field = false;
+    if (!chip.peer) antenna.field = false;
     chip.ciu.followRegisters();
   }
 }
@@ -102,7 +98,7 @@ export const initiatorCommands: Readonly<Record<number, Handler>> = {
   [Command.InListPassiveTarget]: async (chip, input, signal) => {
     check(input, "MaxTg", [1, 2].includes(input.u8("MaxTg")));
     const [tuning, poll] = pollOf(chip, input.u8("BrTy"), input, signal);
-    const target = await activate(chip, tuning, chip.passiveRetries, poll);
+    const target = await activate(chip, tuning, chip.passiveRetries, signal, poll);
     return target ? bytes(1, 1, target) : bytes(0);
   },
 
@@ -118,7 +114,7 @@ export const initiatorCommands: Readonly<Record<number, Handler>> = {
     const request = bytes(ATR_REQ, nfcid3, 0, 0, 0, generalBytes.length > 0 ? PP_GENERAL_BYTES : 0, generalBytes);
     chip.ciu.set(Register.Mode, Bits.detectSync, Bits.detectSync);
     chip.ciu.antenna.field = false;
-    const response = await activate(chip, { rate, framing: "active" }, chip.atrRetries, async () => {
+    const response = await activate(chip, { rate, framing: "active" }, chip.atrRetries, signal, async () => {
       const answer = await communicate(
         chip,
         toTransportFrame(request, false),

@@ -7,9 +7,11 @@ import { ACK, encodeFrame, type Frame, TFI } from "../../pn532/frame.ts";
 import { wireTimeMs } from "../../pn532/line.ts";
 import type { Air } from "../air.ts";
 import type { ChipPins } from "../cable.ts";
+import { type HarshReadings, harshReadings } from "../harsh.ts";
 import { cardCommands } from "./card-commands.ts";
 import { generalCommands } from "./general-commands.ts";
 import { initiatorCommands } from "./initiator-commands.ts";
+import { type Overload, replyUnder } from "./overload.ts";
 import { readerCommands } from "./reader-commands.ts";
 import { ChipState, type Handler } from "./state.ts";
 import { targetCommands } from "./target-commands.ts";
@@ -28,6 +30,8 @@ const RF_COMMANDS: Readonly<Record<number, Handler>> = {
 export interface ChipOptions {
   /** How long the oscillator takes to start. The manual says a few hundred µs, and at worst 2 ms, the default. */
   readonly oscillatorMs?: number;
+  /** Switches harsher readings of the manual on: those that are named, or with true all of them. */
+  readonly harsh?: boolean | Partial<HarshReadings>;
 }
 
 /** Commands that llcpd has no use for get the error frame (UM0701-02, 6.2.1.5). */
@@ -37,14 +41,18 @@ export class Pn532Model implements ChipPins {
   onCommand: ((command: Buffer) => void) | undefined;
   /** `off` has no power. `hung` hears nothing. `rf-hung` obeys only the commands that need no radio, until a reset. */
   condition: "working" | "off" | "hung" | "rf-hung" = "working";
+  /** While this is set, the chip keeps its field off and reports why. */
+  overload: Overload | undefined;
   state: ChipState;
+  readonly harsh: HarshReadings;
   readonly #air: Air;
   readonly #oscillatorMs: number;
   #running: AbortController | undefined;
   #finished: Promise<void> = Promise.resolve();
   #lastReply: Buffer | undefined;
 
-  constructor(air: Air, { oscillatorMs = 2 }: ChipOptions = {}) {
+  constructor(air: Air, { oscillatorMs = 2, harsh }: ChipOptions = {}) {
+    this.harsh = harshReadings(harsh);
     this.#air = air;
     this.#oscillatorMs = oscillatorMs;
     this.state = this.#boot();
@@ -73,7 +81,7 @@ export class Pn532Model implements ChipPins {
   }
 
   #boot(): ChipState {
-    const state = new ChipState(this.#air, new Uart(this.#air.clock, this.#oscillatorMs));
+    const state = new ChipState(this.#air, new Uart(this.#air.clock, this.#oscillatorMs), this.harsh);
     state.uart.sleep();
     this.#air.enter(state.ciu.antenna);
     return state;
@@ -117,7 +125,9 @@ export class Pn532Model implements ChipPins {
     let reply = ERROR_FRAME;
     state.afterReply = undefined;
     try {
-      const data = await handler?.(state, new ByteReader(body.subarray(2), "command"), signal);
+      const refusal = this.overload && replyUnder(this.overload, code);
+      if (refusal) state.ciu.antenna.field = false;
+      const data = refusal ?? (await handler?.(state, new ByteReader(body.subarray(2), "command"), signal));
       if (data) reply = encodeFrame(bytes(TFI.toHost, code + 1, data));
     } catch (error) {
       if (!signal.aborted && !(error instanceof DecodeError)) throw error;

@@ -1,9 +1,10 @@
 /** What the chip model does by itself for tags: activating ISO-DEP, the protocol of smart cards, and InDataExchange. */
 import { bytes, hex } from "../../base/bytes.ts";
-import { ChipStatus, Command, timeoutOfCode } from "../../pn532/codes.ts";
+import { ANY_AFI, Bits, ChipStatus, Command, Register, timeoutOfCode } from "../../pn532/codes.ts";
 import { Classic } from "../../tags/classic.ts";
 import { Type2 } from "../../tags/type2.ts";
-import { frameSizeOf, Pcd, RATS, TypeB } from "../iso-dep.ts";
+import { pollTypeA } from "../anticollision.ts";
+import { DESELECT, frameSizeOf, Pcd, RATS, TypeB } from "../iso-dep.ts";
 import { MIFARE_ACK } from "../tag-models/mifare.ts";
 import { type ChipState, check, type Handler, MAX_DATA_OUT } from "./state.ts";
 
@@ -82,22 +83,41 @@ export async function pollTypeB(chip: ChipState, afi: number, signal: AbortSigna
   return attrib && bytes(atqb, attrib.length, attrib);
 }
 
+/** InDataExchange selects a card that has been deselected, and deselects one that fails (UM0701-02, 7.3.8). */
+async function exchangeWithCard(chip: ChipState, apdu: Buffer, signal: AbortSignal): Promise<Buffer> {
+  if (chip.deselected) {
+    const selected =
+      chip.peer?.framing === "B"
+        ? await pollTypeB(chip, ANY_AFI, signal)
+        : (await pollTypeA(chip.ciu.antenna, signal)) && (await activateTypeA(chip, signal));
+    if (!selected) return bytes(ChipStatus.timeout);
+    chip.deselected = false;
+  }
+  const response = await chip.exchangeApdu?.(apdu, signal);
+  if (response) return bytes(ChipStatus.ok, response.subarray(0, 258));
+  if (chip.harsh.deselectsAfterError) {
+    chip.deselected = true;
+    await answerTo(chip, DESELECT, ACTIVATION_WAIT_MS, signal);
+  }
+  return bytes(ChipStatus.timeout);
+}
+
 export const readerCommands: Readonly<Record<number, Handler>> = {
   [Command.InDataExchange]: async (chip, input, signal) => {
     const [target, data] = [input.u8("Tg"), input.rest()];
     check(input, "DataOut", data.length <= MAX_DATA_OUT);
     if (target !== 1 || chip.ciu.antenna.role !== "initiator" || !chip.peer) return bytes(ChipStatus.wrongContext);
-    if (chip.exchangeApdu) {
-      const response = await chip.exchangeApdu(data, signal);
-      return response ? bytes(ChipStatus.ok, response.subarray(0, 258)) : bytes(ChipStatus.timeout);
-    }
+    if (chip.exchangeApdu) return exchangeWithCard(chip, data, signal);
     const [command = 0] = data;
     if (chip.peer.framing === "A") check(input, "MIFARE command", data.length === MIFARE_LENGTHS[command]);
     const reply = await communicate(chip, data, timeoutOfCode(chip.timeoutCode), signal);
     if (chip.peer.framing !== "A") return reply;
-    if (reply.equals(bytes(ChipStatus.ok, MIFARE_ACK))) return bytes(ChipStatus.ok);
-    if (command === Classic.AUTHENTICATE_A || command === Classic.AUTHENTICATE_B)
-      return bytes(ChipStatus.authentication);
+    const acknowledged = reply.equals(bytes(ChipStatus.ok, MIFARE_ACK));
+    if (command === Classic.AUTHENTICATE_A || command === Classic.AUTHENTICATE_B) {
+      if (acknowledged && chip.harsh.keepsCipherOn) chip.ciu.set(Register.Status2, Bits.crypto1On, Bits.crypto1On);
+      return bytes(acknowledged ? ChipStatus.ok : ChipStatus.authentication);
+    }
+    if (acknowledged) return bytes(ChipStatus.ok);
     return reply.length === 2 ? bytes(ChipStatus.badFrame) : reply;
   },
 };

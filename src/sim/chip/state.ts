@@ -1,16 +1,14 @@
 /** The chip model's state, and the helpers that its command handlers share. */
-import { type ByteReader, hex } from "../../base/bytes.ts";
+import type { ByteReader } from "../../base/bytes.ts";
 import { Flag } from "../../pn532/codes.ts";
 import type { Air, Tuning } from "../air.ts";
+import type { HarshReadings } from "../harsh.ts";
 import type { Picc } from "../iso-dep.ts";
 import { Ciu } from "./ciu.ts";
 import type { Uart } from "./uart.ts";
 
 /** The most data that the host can send to the air in one command (UM0701-02, 7.3.8, 7.3.17). */
 export const MAX_DATA_OUT = 262;
-/** The first bytes of NFC-DEP's attribute request and response, which activate a peer. */
-export const ATR_REQ: Buffer = hex("D4 00");
-export const ATR_RES: Buffer = hex("D5 01");
 /** In the parameter byte of ATR_REQ and ATR_RES, this bit says that general bytes follow. */
 export const PP_GENERAL_BYTES = 0x02;
 /** As a retry count, this value means no limit (UM0701-02, 7.3.1). */
@@ -20,6 +18,7 @@ const RETRY_FOREVER = 0xff;
 export class ChipState {
   readonly ciu: Ciu;
   readonly uart: Uart;
+  readonly harsh: HarshReadings;
   lowVbat = true;
   flags: number = Flag.automaticAtrRes | Flag.automaticRats | Flag.cardEmulation;
   atrTimeoutCode = 0x0b;
@@ -30,6 +29,8 @@ export class ChipState {
   peer: Tuning | undefined;
   /** Set while an ISO-DEP card is activated. An exchange resolves to undefined if the card stops answering. */
   exchangeApdu: ((apdu: Buffer, signal: AbortSignal) => Promise<Buffer | undefined>) | undefined;
+  /** Set once the chip has deselected that card, until it has selected the card again. */
+  deselected = false;
   /** Set while the chip is itself activated as an ISO-DEP card. */
   picc: Picc | undefined;
   /** The rate that SetSerialBaudRate asked for. The rate takes effect with the host's ACK (UM0701-02, 7.2.8). */
@@ -37,13 +38,15 @@ export class ChipState {
   /** Runs once the reply to the present command has been sent. */
   afterReply: (() => void) | "reset" | undefined;
 
-  constructor(air: Air, uart: Uart) {
+  constructor(air: Air, uart: Uart, harsh: HarshReadings) {
+    this.harsh = harsh;
     this.ciu = new Ciu(air);
     this.uart = uart;
   }
 
   forgetPeer(): void {
     this.peer = this.exchangeApdu = this.picc = undefined;
+    this.deselected = false;
   }
 }
 

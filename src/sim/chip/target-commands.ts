@@ -1,26 +1,19 @@
 /** The chip model's commands as target, the side that waits for a phone's poll and answers. */
 import { type ByteReader, bytes, startsWith } from "../../base/bytes.ts";
 import { BIT_RATES, RANDOM_NFCID1, START_BYTE, toTransportFrame } from "../../base/radio.ts";
-import { Bits, ChipStatus, Command, Flag, ListenMode, Register } from "../../pn532/codes.ts";
-import type { AirFrame } from "../air.ts";
+import { ATR_REQ, ATR_RES, Bits, ChipStatus, Command, Flag, ListenMode, Register } from "../../pn532/codes.ts";
+import { type AirFrame, airTimeMs } from "../air.ts";
 import { PollResponder } from "../anticollision.ts";
 import { RATS } from "../iso-dep.ts";
 import { answerRats } from "./card-commands.ts";
 import { FRAMINGS } from "./ciu.ts";
-import {
-  ATR_REQ,
-  ATR_RES,
-  type ChipState,
-  check,
-  checkEnd,
-  type Handler,
-  MAX_DATA_OUT,
-  PP_GENERAL_BYTES,
-} from "./state.ts";
+import { type ChipState, check, checkEnd, type Handler, MAX_DATA_OUT, PP_GENERAL_BYTES } from "./state.ts";
 
 /** In ATR_RES, the chip offers node addresses (NAD), and announces a waiting time of 154 ms by this exponent. */
 const PP_NAD = 0x01;
 const WAITING_TIME = 0x09;
+
+const FIFO_SIZE = 64;
 
 interface Setup {
   readonly mode: number;
@@ -84,15 +77,22 @@ function immediateFailure({ peer, ciu: { antenna } }: ChipState): number | undef
   return peer.framing !== "active" && antenna.fieldLost ? ChipStatus.released : undefined;
 }
 
+/** When a frame that ended at `endedAt` overflowed a FIFO that nobody emptied. Never, for a frame that fits. */
+function fifoFullAt(frame: AirFrame, endedAt: number): number {
+  if (frame.data.length <= FIFO_SIZE) return Infinity;
+  return endedAt - airTimeMs(frame) + airTimeMs({ ...frame, data: frame.data.subarray(0, FIFO_SIZE) });
+}
+
 export const targetCommands: Readonly<Record<number, Handler>> = {
   [Command.TgInitAsTarget]: async (chip, input, signal) => {
     const setup = readSetup(chip, input);
     const { antenna } = chip.ciu;
     const typeAOnly = chip.ciu.has(Register.Mode, Bits.modeDetectorOff);
+    const enciphered = chip.ciu.has(Register.Status2, Bits.crypto1On);
     chip.forgetPeer();
     // The chip hears nothing while its own field is on, because that field drowns the initiator's.
     antenna.begin("target", ({ framing }) => {
-      if (antenna.field || (typeAOnly && framing !== "A")) return false;
+      if (antenna.field || enciphered || (typeAOnly && framing !== "A")) return false;
       return framing !== "active" || !(setup.mode & ListenMode.passiveOnly);
     });
     chip.uart.sleep(() => !antenna.air.fieldAt(antenna));
@@ -107,9 +107,12 @@ export const targetCommands: Readonly<Record<number, Handler>> = {
   [Command.TgGetInitiatorCommand]: async (chip, input, signal) => {
     checkEnd(input);
     if (immediateFailure(chip) === ChipStatus.wrongState) return bytes(ChipStatus.wrongState);
+    const askedAt = chip.ciu.antenna.air.clock.now();
     // In active mode the field is off between frames, so nothing tells that the initiator has gone.
     const frame = await chip.ciu.antenna.receive(Infinity, signal, chip.peer?.framing !== "active");
     if (!frame) return bytes(ChipStatus.released);
+    if (chip.harsh.fifoOverflows && fifoFullAt(frame, chip.ciu.antenna.heardAt) < askedAt)
+      return bytes(ChipStatus.fifoOverflow);
     const data = chip.ciu.unpack(frame);
     return data ? bytes(ChipStatus.ok, data) : bytes(ChipStatus.crc);
   },

@@ -1,5 +1,5 @@
 /** The interface of a simulated tag, and the loop that keeps a tag answering while it lies on the reader. */
-import { type Air, type AirFrame, Antenna } from "../air.ts";
+import { type Air, type AirFrame, Antenna, airTimeMs } from "../air.ts";
 import { type IdentityA, type IdentityF, PollResponder } from "../anticollision.ts";
 
 /** A tag's memory and commands. The tag keeps its memory from one reader to the next. */
@@ -14,8 +14,11 @@ export interface SimulatedTag {
   respond(frame: AirFrame): { readonly answer?: Buffer; readonly idle?: boolean };
 }
 
+/** NFC Forum Digital, guard times: how long a card may need the field for, before it hears a poll. */
+const POWER_UP_MS = { A: 5, B: 5, F: 20 } as const;
+
 /** Puts a tag on the reader, and returns the function that takes it away. */
-export function place(air: Air, tag: SimulatedTag): () => void {
+export function place(air: Air, tag: SimulatedTag, slowPowerUp = false): () => void {
   const antenna = new Antenna(air);
   const away = new AbortController();
   const responder = new PollResponder(tag.identityA, tag.identityF, () => tag.powerUp());
@@ -27,7 +30,11 @@ export function place(air: Air, tag: SimulatedTag): () => void {
       if (frame && answer) await antenna.send(frame, answer);
     }
   };
-  antenna.begin("target", ({ framing, rate }) => framing === "F" || (framing !== "active" && rate === 106));
+  antenna.begin("target", (frame) => {
+    const { framing, rate } = frame;
+    if (framing === "active" || (framing !== "F" && rate !== 106)) return false;
+    return !slowPowerUp || air.clock.now() - airTimeMs(frame) - antenna.fieldSince >= POWER_UP_MS[framing];
+  });
   tag.powerUp();
   air.enter(antenna);
   live().catch((error: unknown) => {
