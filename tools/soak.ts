@@ -1,5 +1,5 @@
 /**
- * npm run soak -- [--taps 10000] [--seed 1]
+ * npm run soak -- [--taps 10000] [--seed 1] [--harsh]
  * Simulated phones touch the whole daemon, with its real inbox and socket, under mixed faults and in virtual time.
  */
 import { getEventListeners } from "node:events";
@@ -18,7 +18,11 @@ import { encodeMessage } from "../src/ndef/index.ts";
 import { Simulator, VirtualClock } from "../src/sim/index.ts";
 
 const { values } = parseArgs({
-  options: { taps: { type: "string", default: "10000" }, seed: { type: "string", default: "1" } },
+  options: {
+    taps: { type: "string", default: "10000" },
+    seed: { type: "string", default: "1" },
+    harsh: { type: "boolean", default: false },
+  },
 });
 const [taps, seed] = [Number(values.taps), Number(values.seed)];
 const random = seededRandom(seed);
@@ -33,7 +37,7 @@ function messageOf(tap: number, fill = `${tap}\0`): Buffer {
 const folder = mkdtempSync(join(tmpdir(), "llcpd-soak-"));
 const socket = join(folder, "llcpd.sock");
 const clock = new VirtualClock();
-const sim = new Simulator({ clock, seed });
+const sim = new Simulator({ clock, seed, harsh: values.harsh });
 const config = checkConfig({ device: [], socket, inbox: join(folder, "inbox"), retention: { maxMessages: 100 } }, {});
 const { hub, stop } = await launch(config, {
   log: silentLog,
@@ -116,6 +120,9 @@ async function usage(): Promise<{ heap: number; handles: number; listeners: numb
   [sim.air.faults, sim.cable.faults] = [{}, {}];
   await clock.advance(10_000);
   while (heardSeq < hub.inbox.seq && problems.length === 0) await delay(5);
+  // The memory of dead buffers is freed only some time after the collection that finds them.
+  gc?.();
+  await delay(50);
   gc?.();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   const listeners = hub.listenerCount("change") + getEventListeners(hub.stopping, "abort").length + hub.status().queued;
@@ -146,7 +153,9 @@ if (after.heap - before.heap > 1_500_000) problems.push("the heap grew");
 if (after.handles > before.handles + 2) problems.push("handles or timers piled up");
 if (after.listeners > before.listeners + 1) problems.push("listeners piled up");
 
-console.log(`${taps} taps with seed ${seed}: ${total} acknowledged, ${heardSeq} delivered, ${pushes} pushes back`);
+console.log(
+  `${taps} taps with seed ${seed}${values.harsh ? " on the harshest chip" : ""}: ${total} acknowledged, ${heardSeq} delivered, ${pushes} pushes back`,
+);
 console.table({ "after the first fifth": before, "at the end": after });
 console.log(counters);
 console.log(problems.slice(0, 20).join("\n") || "no problems");

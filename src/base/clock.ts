@@ -11,13 +11,16 @@ export interface Clock {
 export const systemClock: Clock = {
   now: (): number => performance.now(),
   after(ms: number, action: () => void): Cancel {
-    // Node runs timers before it reads input. The action waits a turn, so that after a stall a reply that has
-    // already arrived beats its deadline.
-    let immediate = ms > 0 ? undefined : setImmediate(action);
-    const afterInput = (): void => {
-      immediate = setImmediate(action);
+    const due = performance.now() + ms;
+    let timer: NodeJS.Timeout | undefined;
+    let immediate: NodeJS.Immediate | undefined;
+    // Node counts whole milliseconds from the start of the present turn, so its timer can fire early.
+    const wait = (leftMs: number = due - performance.now()): void => {
+      if (leftMs > 0) timer = setTimeout(wait, Math.min(Math.ceil(leftMs), 2 ** 31 - 1));
+      // Node runs timers before it reads input. After a stall, a reply that is already here must beat its deadline.
+      else immediate = setImmediate(action);
     };
-    const timer = ms > 0 ? setTimeout(afterInput, Math.min(Math.ceil(ms), 2 ** 31 - 1)) : undefined;
+    wait(ms);
     return (): void => {
       clearTimeout(timer);
       clearImmediate(immediate);

@@ -15,6 +15,20 @@ export interface Mode {
 /** `timeout`: nothing came. `damaged`: something came, but not whole. `lost`: the initiator's field is gone. */
 export class RadioError extends LlcpdError<"timeout" | "damaged" | "lost"> {}
 
+/** A frame was damaged because it was longer than the chip could hold until the host asked for it. */
+export class OverflowError extends RadioError {
+  constructor(message: string) {
+    super("damaged", message);
+  }
+}
+
+/** A poll did not take its course, because another device has its field on. Nothing is wrong with the radio. */
+export class OutsideFieldError extends LlcpdError<"outside-field"> {
+  constructor() {
+    super("outside-field", "another device has its field on");
+  }
+}
+
 /** The bits of SEL_RES, a type A target's answer to being selected, that say which protocols it speaks. */
 export const SelRes = { mifareClassic: 0x08, isoDep: 0x20, nfcDep: 0x40 } as const;
 export const ANY_SYSTEM_CODE: Buffer = bytes(0xff, 0xff);
@@ -64,8 +78,11 @@ export interface Activation {
 export interface Radio {
   pollA(): Promise<TargetA | undefined>;
   pollF(rate: 212 | 424): Promise<TargetF | undefined>;
-  /** Active mode has no poll: this sends ATR_REQ and resolves to the ATR_RES. */
-  pollActive(rate: BitRate, nfcid3: Buffer, generalBytes: Buffer): Promise<Buffer | undefined>;
+  /**
+   * Active mode has no poll: this sends ATR_REQ and resolves to the ATR_RES. A target switches its field on at once,
+   * so one that needs longer than `timeoutMs` is an OutsideFieldError.
+   */
+  pollActive(rate: BitRate, nfcid3: Buffer, generalBytes: Buffer, timeoutMs: number): Promise<Buffer | undefined>;
   transceive(command: Buffer, timeoutMs: number): Promise<Buffer>;
   fieldOff(): Promise<void>;
 

@@ -10,7 +10,7 @@ import type { Dep } from "./dep-pdu.ts";
 export type Role = "initiator" | "target";
 
 /** The link is over: the peer went silent, `left` the field, `released` us, or broke the `protocol`. */
-export class DepError extends LlcpdError<"timeout" | "left" | "released" | "protocol"> {}
+export class DepError extends LlcpdError<"timeout" | "left" | "released" | "protocol" | "overflow"> {}
 
 export interface DepOptions {
   readonly radio: Radio;
@@ -32,6 +32,8 @@ export interface DepLink {
   readonly generalBytes: Buffer;
   /** How long we may hold our turn before the peer starts recovery. */
   readonly turnLimitMs: number;
+  /** True while the chip has lost the frame that is due to an overflow. If the link ends so, that was the cause. */
+  readonly overflowed: boolean;
   send(message: Buffer, timeoutMs: number): Promise<void>;
   receive(timeoutMs: number): Promise<Buffer>;
   /** Ends the link, with the release handshake if the peer is still there. */

@@ -28,8 +28,8 @@ import {
   responseWaitingTimeMs,
 } from "./dep-pdu.ts";
 
-/** The chip's own default wait for ATR_RES. We cannot listen while we wait, and a slower target is polled again. */
-const ATR_TIMEOUT_MS = 100;
+/** NFC Forum Digital, RWT_ACTIVATION: a target may take 2^24 cycles of the field for ATR_RES, or 2^21 in active mode. */
+const ATR_TIMEOUT_MS = { passive: 1240, active: 155 };
 const PSL_TIMEOUT_MS = 200;
 const RELEASE_TIMEOUT_MS = 50;
 /** Failures in a row after which the target counts as gone, even if its link timeout has not passed. */
@@ -40,6 +40,8 @@ const MAX_RTOX = 59;
 export interface InitiatorOptions extends DepOptions {
   /** The rate to ask for with PSL (parameter selection). */
   readonly rate: BitRate;
+  /** The wait for ATR_RES. The default is as long as a target may take. */
+  readonly atrTimeoutMs?: number;
 }
 
 export function offersDep(target: TargetA | TargetF): boolean {
@@ -56,7 +58,12 @@ export async function activateAsInitiator(
     const target = await orNothing<TargetA | TargetF | undefined>(rate === 106 ? radio.pollA() : radio.pollF(rate));
     return target && offersDep(target) ? activateTarget(target, options) : undefined;
   }
-  const answered = radio.pollActive(rate, randomBytes(random, 10), generalBytes);
+  const answered = radio.pollActive(
+    rate,
+    randomBytes(random, 10),
+    generalBytes,
+    options.atrTimeoutMs ?? ATR_TIMEOUT_MS.active,
+  );
   return orNothing(
     answered.then((response) => response && selectParameters(decodeResponse(response), { rate, active }, options)),
   );
@@ -64,10 +71,10 @@ export async function activateAsInitiator(
 
 /** Activates a passive target that has just answered a poll. */
 export function activateTarget(target: TargetA | TargetF, options: InitiatorOptions): Promise<DepLink | undefined> {
-  const { radio, random, generalBytes, lr } = options;
+  const { radio, random, generalBytes, lr, atrTimeoutMs = ATR_TIMEOUT_MS.passive } = options;
   const [rate, nfcid3] =
     target.technology === "A" ? [106 as const, randomBytes(random, 10)] : [target.rate, bytes(target.nfcid2, 0, 0)];
-  const answered = ask(radio, { type: "ATR", nfcid3, did: 0, lr, generalBytes }, ATR_TIMEOUT_MS);
+  const answered = ask(radio, { type: "ATR", nfcid3, did: 0, lr, generalBytes }, atrTimeoutMs);
   return orNothing(answered.then((response) => selectParameters(response, { rate, active: false }, options)));
 }
 
@@ -94,6 +101,7 @@ class Initiator implements DepLink {
   readonly mode: Mode;
   readonly generalBytes: Buffer;
   readonly turnLimitMs = Infinity;
+  readonly overflowed = false;
   readonly #radio: Radio;
   readonly #clock: Clock;
   readonly #rwtMs: number;

@@ -6,6 +6,7 @@ import {
   type Activation,
   type Identity,
   type Mode,
+  OverflowError,
   orNothing,
   RANDOM_NFCID1,
   type Radio,
@@ -30,6 +31,8 @@ import {
 
 /** How long we stay to answer the deselect or release request (DSL_REQ, RLS_REQ) that follows an orderly end. */
 const RELEASE_WAIT_MS = 100;
+/** One overflow can be a stall of the host. A frame that overflows this often will do so for ever. */
+const MAX_OVERFLOWS = 3;
 
 export interface TargetOptions extends DepOptions {
   /** Our waiting time exponent, 0 to 14. */
@@ -74,6 +77,8 @@ class Target implements DepLink {
   #lastResponse: Response;
   #exchanging = false;
   #gone = false;
+  /** How often the request that is due has overflowed. */
+  #overflows = 0;
 
   constructor({ radio, clock, wt }: TargetOptions, mode: Mode, atr: Atr, response: Response) {
     this.mode = mode;
@@ -84,6 +89,10 @@ class Target implements DepLink {
     this.#did = atr.did;
     this.#payloadSize = payloadSize(atr.lr, atr.did);
     this.#lastResponse = response;
+  }
+
+  get overflowed(): boolean {
+    return this.#overflows > 0;
   }
 
   async send(message: Buffer, timeoutMs: number): Promise<void> {
@@ -122,7 +131,7 @@ class Target implements DepLink {
         await this.#radio.beginExchange();
       }
       if (request.type === "DEP" && this.#isNew(request)) {
-        this.#pni = request.pni;
+        [this.#pni, this.#overflows] = [request.pni, 0];
         return request;
       }
       await this.#handleOther(request);
@@ -181,9 +190,12 @@ class Target implements DepLink {
       return await use();
     } catch (error) {
       if (!(error instanceof RadioError || error instanceof DecodeError)) throw error;
-      if (error.code !== "lost") return undefined;
+      if (error instanceof OverflowError) this.#overflows++;
+      if (error.code !== "lost" && this.#overflows < MAX_OVERFLOWS) return undefined;
       this.#gone = true;
-      throw new DepError("left", "the peer left the field");
+      throw error.code === "lost"
+        ? new DepError("left", "the peer left the field")
+        : new DepError("overflow", "the peer's frames overflow the chip");
     }
   }
 }

@@ -2,9 +2,10 @@
 import { ByteLengthParser } from "@serialport/parser-byte-length";
 import { bytes } from "../base/bytes.ts";
 import { Alarm, type Clock, sleep } from "../base/clock.ts";
+import { codeOf } from "../base/errors.ts";
 import { BAUD_RATES, Command, POWER_ON_BAUD_RATE } from "./codes.ts";
 import { ACK, encodeFrame, TFI } from "./frame.ts";
-import { Pn532Error, wireTimeMs } from "./line.ts";
+import { ChipLostError, Pn532Error, wireTimeMs } from "./line.ts";
 import type { Transport } from "./transport.ts";
 
 /** The likeliest first: a chip keeps a raised rate through a crash or a reboot of the host. */
@@ -16,6 +17,9 @@ export const NORMAL_MODE: Buffer = bytes(Sam.normalMode, Sam.noTimeout, Sam.noIr
 const COMMUNICATION_LINE_TEST = 0x00;
 /** As much data as a frame holds, with every byte value in it. */
 const LINE_TEST = bytes(COMMUNICATION_LINE_TEST, ...Array.from({ length: 262 }, (_, i) => (i * 167) & 0xff));
+const BLIND_TRIES = 3;
+
+const codeOfBaudRate = (rate: number): Buffer => bytes((BAUD_RATES as readonly number[]).indexOf(rate));
 
 export class BaudControl {
   readonly #transport: Transport;
@@ -48,12 +52,9 @@ export class BaudControl {
 
   async change(rate: number): Promise<void> {
     const { line } = this.#transport;
-    const old = line.baudRate;
-    if (rate === old) return;
-    // Try the port first: the chip would be stranded at a rate that the port refuses.
-    await line.setBaudRate(rate);
-    await line.setBaudRate(old);
-    await this.#transport.command(Command.SetSerialBaudRate, bytes((BAUD_RATES as readonly number[]).indexOf(rate)), 0);
+    if (rate === line.baudRate) return;
+    await this.#checkPort(rate);
+    await this.#transport.command(Command.SetSerialBaudRate, codeOfBaudRate(rate), 0);
     // The chip switches on our ACK, which still goes at the old rate, and then needs 200 µs (UM0701-02, 7.2.8).
     line.write(ACK);
     await line.setBaudRate(rate);
@@ -83,18 +84,22 @@ export class BaudControl {
 
   /** Moves to `rate` and tests the line there. After a failure the chip is found again, wherever it then is. */
   async attempt(rate: number): Promise<boolean> {
+    const { line } = this.#transport;
+    const old = line.baudRate;
     try {
       await this.change(rate);
       if (await this.test()) return true;
     } catch (error) {
       if (!(error instanceof Pn532Error) || error.code === "interrupted") throw error;
     }
-    await this.find();
+    if (rate > old && line.baudRate === rate && !(await this.wake())) await this.#fetchBack(old);
+    else await this.find();
     return false;
   }
 
   /** Moves to `rate`, or fails. It tries three times, since one failed test can be bad luck. */
   async settle(rate: number): Promise<void> {
+    if (rate !== this.#transport.line.baudRate) await this.#checkPort(rate);
     for (let tries = 0; tries < 3; tries++) if (await this.attempt(rate)) return;
     throw new Pn532Error("bad-reply", `the line test fails at ${rate} baud`);
   }
@@ -107,6 +112,28 @@ export class BaudControl {
       best = rate;
     }
     if (best === POWER_ON_BAUD_RATE || best !== this.#transport.line.baudRate) await this.settle(best);
+  }
+
+  /** Throws if the port does not have `rate`, before the chip can be stranded there. */
+  async #checkPort(rate: number): Promise<void> {
+    const { line } = this.#transport;
+    const old = line.baudRate;
+    await line.setBaudRate(rate);
+    await line.setBaudRate(old);
+  }
+
+  /** Tells a chip that has been silent since a change to go back to `old`. It may hear us though we cannot hear it. */
+  async #fetchBack(old: number): Promise<void> {
+    const { line } = this.#transport;
+    const silentAt = line.baudRate;
+    for (let tries = 0; tries < BLIND_TRIES; tries++) {
+      await this.#transport.probe(Command.SetSerialBaudRate, codeOfBaudRate(old));
+      line.write(ACK);
+    }
+    await this.#tune(old);
+    await this.find().catch((error: unknown) => {
+      throw codeOf(error) === "no-ack" ? new ChipLostError(silentAt, old) : error;
+    });
   }
 
   async #tune(rate: number): Promise<boolean> {

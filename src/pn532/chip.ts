@@ -1,18 +1,37 @@
 /** Sends the chip's commands, and checks and parses their replies. */
 import { ByteReader, bytes, EMPTY, hexByte, u16 } from "../base/bytes.ts";
 import { DecodeError, tryDecode } from "../base/errors.ts";
-import { Command, commandName, ERROR_CODE_MASK, Field, RfItem } from "./codes.ts";
+import { ChipStatus, Command, commandName, ERROR_CODE_MASK, Field, RfItem } from "./codes.ts";
 import { Pn532Error } from "./line.ts";
 import type { Transport } from "./transport.ts";
 
 /** The time for the reply to a command that does not wait for the air. */
 const COMMAND_TIMEOUT_MS = 100;
+/** GetGeneralStatus's Field byte in an outside field. */
+const FIELD_PRESENT = 0x01;
+/** The errors with which the chip has switched its own field off (UM0701-02, 7.1). */
+const OVERLOADS: ReadonlyMap<number, string> = new Map([
+  [ChipStatus.overheated, "the chip is too hot"],
+  [ChipStatus.overCurrent, "the chip's antenna draws too much current"],
+]);
 
 /** Sets the bits under `mask` to those of `value`. */
 export interface RegisterChange {
   readonly register: number;
   readonly mask: number;
   readonly value: number;
+}
+
+/** A reply that is too short is the chip's fault, not the air's. */
+export function parseReply<T>(code: number, reply: Buffer, parse: (reply: ByteReader) => T): T {
+  const parsed = tryDecode(() => parse(new ByteReader(reply, "reply")));
+  if (parsed instanceof DecodeError) throw new Pn532Error("bad-reply", `${commandName(code)} ${parsed.message}`);
+  return parsed;
+}
+
+function checkOverload(status: number): void {
+  const problem = OVERLOADS.get(status);
+  if (problem) throw new Pn532Error("overload", problem);
 }
 
 export class Chip {
@@ -26,22 +45,31 @@ export class Chip {
     return this.#transport.command(code, data, timeoutMs);
   }
 
-  /** Sends a command and parses its reply. A reply that is too short is the chip's fault, not the air's. */
   async ask<T>(code: number, data: Buffer, parse: (reply: ByteReader) => T, timeoutMs?: number): Promise<T> {
-    const reply = await this.send(code, data, timeoutMs);
-    const parsed = tryDecode(() => parse(new ByteReader(reply, "reply")));
-    if (parsed instanceof DecodeError) throw new Pn532Error("bad-reply", `${commandName(code)} ${parsed.message}`);
-    return parsed;
+    return parseReply(code, await this.send(code, data, timeoutMs), parse);
   }
 
   /** For the commands whose reply starts with a status byte. */
-  askStatus(code: number, data: Buffer, timeoutMs?: number): Promise<{ status: number; data: Buffer }> {
-    return this.ask(
-      code,
-      data,
-      (reply) => ({ status: reply.u8("status") & ERROR_CODE_MASK, data: reply.rest() }),
-      timeoutMs,
-    );
+  async askStatus(code: number, data: Buffer, timeoutMs?: number): Promise<{ status: number; data: Buffer }> {
+    const parse = (reply: ByteReader): { status: number; data: Buffer } => ({
+      status: reply.u8("status") & ERROR_CODE_MASK,
+      data: reply.rest(),
+    });
+    const reply = await this.ask(code, data, parse, timeoutMs);
+    checkOverload(reply.status);
+    return reply;
+  }
+
+  /** For the two searches whose reply has no status byte. Over-current takes the reply's place (UM0701-02, 5). */
+  async search(code: number, data: Buffer, timeoutMs: number): Promise<Buffer> {
+    const reply = await this.send(code, data, timeoutMs);
+    if (reply.length === 1 && reply[0] === ChipStatus.overCurrent) checkOverload(ChipStatus.overCurrent);
+    return reply;
+  }
+
+  /** Whether another device's field is there (UM0701-02, 7.2.3). */
+  inOutsideField(): Promise<boolean> {
+    return this.ask(Command.GetGeneralStatus, EMPTY, (reply) => reply.take(2, "Field")[1] === FIELD_PRESENT);
   }
 
   /** The chip and its firmware version, such as "PN532 v1.6". */
@@ -55,8 +83,10 @@ export class Chip {
     await this.send(Command.RFConfiguration, bytes(item, data));
   }
 
-  setField(on: boolean): Promise<void> {
-    return this.configure(RfItem.field, bytes(on ? Field.on : Field.autoRfca));
+  /** The field does not come on inside another, and the chip may wait for that one to go (UM0701-02, 7.3.1). */
+  async setField(on: boolean): Promise<void> {
+    const data = bytes(RfItem.field, Field.autoRfca | (on ? Field.on : 0));
+    await this.#transport.command(Command.RFConfiguration, data, COMMAND_TIMEOUT_MS, on);
   }
 
   async writeRegisters(...values: readonly (readonly [register: number, value: number])[]): Promise<void> {

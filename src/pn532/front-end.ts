@@ -1,16 +1,16 @@
-/** The chip's radio front end, which peer-to-peer and tags share: its field, its settings, polls and raw frames. */
+/** The chip's radio front end, which peer-to-peer and tags share: its settings, its polls and raw frames. */
 import { type ByteReader, bytes, hexByte } from "../base/bytes.ts";
-import { type Clock, sleep } from "../base/clock.ts";
-import { RadioError, type TargetA, type TargetF } from "../base/radio.ts";
-import type { Chip } from "./chip.ts";
+import type { Clock } from "../base/clock.ts";
+import { OverflowError, RadioError, type TargetA, type TargetF } from "../base/radio.ts";
+import { type Chip, parseReply, type RegisterChange } from "./chip.ts";
 import { Bits, BrTy, ChipStatus, Command, Register, RfItem } from "./codes.ts";
 import { Pn532Error } from "./line.ts";
+import { GUARD_TIME_MS, OwnField } from "./own-field.ts";
 
-/** 26 ms for ATR_RES in active mode, where the phone's controller answers by itself. We cannot listen meanwhile. */
-const ATR_TIMEOUT_CODE = 0x09;
+/** The host's wait for the reply to a poll, on top of any wait that it has set the chip to. */
 export const POLL_TIMEOUT_MS = 350;
-/** A FeliCa target needs this much field before its first poll, and any tag this long without one to reset. */
-const GUARD_TIME_MS = 5;
+/** The chip's waits for ATR_RES and for other answers, as timeout codes, until a command needs others. */
+const FIRST_TIMEOUT_CODES = { atr: 0x09, other: 0x09 };
 
 const RFU = 0x00;
 /** InListPassiveTarget's MaxTg. */
@@ -18,6 +18,13 @@ const ONE_TARGET = 1;
 /** The fields of SENSF_REQ, the poll for FeliCa targets. */
 const Sensf = { command: 0x00, noRequestCode: 0x00, oneTimeSlot: 0x00 } as const;
 
+export const CIPHER_OFF: RegisterChange = { register: Register.Status2, mask: Bits.crypto1On, value: 0 };
+
+const OVERFLOW_STATUS: ReadonlySet<number> = new Set([
+  ChipStatus.bufferTooSmall,
+  ChipStatus.fifoOverflow,
+  ChipStatus.bufferOverflow,
+]);
 const LINK_ENDING_STATUS: ReadonlySet<number> = new Set([
   ChipStatus.noPeerField,
   ChipStatus.wrongState,
@@ -28,31 +35,28 @@ const LINK_ENDING_STATUS: ReadonlySet<number> = new Set([
 /** Remembers the settings that the chip has, and writes one only when it changes. */
 export class FrontEnd {
   readonly chip: Chip;
+  readonly field: OwnField;
   /** The value of the Mode register, or undefined while it is unknown. */
   mode: number | undefined;
-  /** False only while our field is sure to be off. */
-  fieldMayBeOn = false;
-  readonly #clock: Clock;
-  /** True only while our field is sure to be on, and has been for the guard time. */
-  #fieldIsOn = false;
   #flags = 0;
-  #timeoutCode: number | undefined;
+  #timeoutCodes: typeof FIRST_TIMEOUT_CODES | undefined;
+  #cipherMayBeOn = false;
 
   /** The chip must be set up, with its field off and its flags clear. */
   constructor(chip: Chip, clock: Clock) {
     this.chip = chip;
-    this.#clock = clock;
+    this.field = new OwnField(chip, clock);
   }
 
-  async fieldOff(): Promise<void> {
-    if (this.fieldMayBeOn) await this.chip.setField(false);
-    this.fieldMayBeOn = this.#fieldIsOn = false;
+  /** Notes that the firmware is about to start MIFARE Classic's cipher. */
+  expectCipher(): void {
+    this.#cipherMayBeOn = true;
   }
 
-  /** Takes the power from any tag, so that it answers a poll again. */
-  async resetTags(): Promise<void> {
-    await this.fieldOff();
-    await sleep(this.#clock, GUARD_TIME_MS);
+  /** Stops that cipher, which would garble the traffic with anything else. libnfc does so before it listens, too. */
+  async stopCipher(): Promise<void> {
+    if (this.#cipherMayBeOn) await this.chip.changeRegisters([CIPHER_OFF]);
+    this.#cipherMayBeOn = false;
   }
 
   async setMode(mode: number): Promise<void> {
@@ -68,15 +72,17 @@ export class FrontEnd {
     return this.#setFlags(this.#flags & ~flag);
   }
 
-  /** Sets how long the chip waits for an answer. Without a code, it only makes sure that the ATR timeout is set. */
-  async setTimeout(code: number = this.#timeoutCode ?? ATR_TIMEOUT_CODE): Promise<void> {
-    if (this.#timeoutCode !== code) await this.chip.configure(RfItem.timings, bytes(RFU, ATR_TIMEOUT_CODE, code));
-    this.#timeoutCode = code;
+  /** Sets how long the chip waits for ATR_RES in active mode, or for any other answer. */
+  async setTimeout(kind: "atr" | "other", code: number): Promise<void> {
+    if (this.#timeoutCodes?.[kind] === code) return;
+    const codes = { ...FIRST_TIMEOUT_CODES, ...this.#timeoutCodes, [kind]: code };
+    await this.chip.configure(RfItem.timings, bytes(RFU, codes.atr, codes.other));
+    this.#timeoutCodes = codes;
   }
 
   /** With the automatic RATS flag set, the firmware goes on to activate ISO-DEP (UM0701-02, 7.3.5). */
   pollA(): Promise<TargetA | undefined> {
-    return this.list(BrTy.typeA, bytes(), (reply) => ({
+    return this.list("A", bytes(BrTy.typeA), (reply) => ({
       technology: "A",
       sensRes: reply.take(2, "SENS_RES"),
       selRes: reply.u8("SEL_RES"),
@@ -84,38 +90,32 @@ export class FrontEnd {
     }));
   }
 
-  async pollF(rate: 212 | 424, systemCode: Buffer): Promise<TargetF | undefined> {
-    if (!this.#fieldIsOn) {
-      this.fieldMayBeOn = true;
-      await this.chip.setField(true);
-      await sleep(this.#clock, GUARD_TIME_MS);
-    }
+  pollF(rate: 212 | 424, systemCode: Buffer): Promise<TargetF | undefined> {
     const request = bytes(Sensf.command, systemCode, Sensf.noRequestCode, Sensf.oneTimeSlot);
-    return this.list(rate === 212 ? BrTy.felica212 : BrTy.felica424, request, (reply) => ({
+    return this.list("F", bytes(rate === 212 ? BrTy.felica212 : BrTy.felica424, request), (reply) => ({
       technology: "F",
       rate,
       nfcid2: reply.take(10, "SENSF_RES").subarray(2),
     }));
   }
 
-  /** Polls with InListPassiveTarget, and parses the record of the target that answers. */
-  async list<T>(brTy: number, request: Buffer, parse: (reply: ByteReader) => T): Promise<T | undefined> {
+  /** Polls with InListPassiveTarget, and parses the record of the target that answers. `request` starts at BrTy. */
+  async list<T>(
+    technology: keyof typeof GUARD_TIME_MS,
+    request: Buffer,
+    parse: (reply: ByteReader) => T,
+  ): Promise<T | undefined> {
+    await this.stopCipher();
     await this.setMode(Bits.modeDefault);
-    this.fieldMayBeOn = true;
     const parseList = (reply: ByteReader): T | undefined => {
       if (reply.u8("NbTg") === 0) return undefined;
       reply.u8("Tg");
       return parse(reply);
     };
-    const target = await this.chip.ask(
-      Command.InListPassiveTarget,
-      bytes(ONE_TARGET, brTy, request),
-      parseList,
-      POLL_TIMEOUT_MS,
-    );
-    // The firmware switches the field off when a poll runs out of tries (UM0701-02, 3.1.3.10).
-    this.#fieldIsOn = target !== undefined;
-    return target;
+    return this.field.poll(GUARD_TIME_MS[technology], async () => {
+      const reply = await this.chip.search(Command.InListPassiveTarget, bytes(ONE_TARGET, request), POLL_TIMEOUT_MS);
+      return parseReply(Command.InListPassiveTarget, reply, parseList);
+    });
   }
 
   /** Runs a command that carries a frame, and turns its status into a RadioError. */
@@ -127,6 +127,7 @@ export class FrontEnd {
     });
     const { status } = reply;
     if (status === ChipStatus.ok) return reply.data;
+    if (OVERFLOW_STATUS.has(status)) throw new OverflowError(`status ${hexByte(status)}`);
     // The commands of a target have the highest codes. For an initiator, a peer's missing field is just silence.
     const asInitiator = code < Command.TgGetData;
     const silence = status === ChipStatus.timeout || (asInitiator && status === ChipStatus.noPeerField);

@@ -6,9 +6,24 @@ import { LlcpdError } from "../base/errors.ts";
  * - `line`: the port cannot be opened, or is gone.
  * - `no-ack`, `no-reply`: the chip did not take a command, or took it and did not finish in time.
  * - `refused`: it sent the error frame. `bad-reply`: its reply makes no sense.
+ * - `overload`: it has switched its field off, to save itself from heat or too much current.
  * - `interrupted`: we gave up on purpose.
  */
-export class Pn532Error extends LlcpdError<"line" | "no-ack" | "no-reply" | "refused" | "bad-reply" | "interrupted"> {}
+export class Pn532Error extends LlcpdError<
+  "line" | "no-ack" | "no-reply" | "refused" | "bad-reply" | "overload" | "interrupted"
+> {}
+
+/** The chip has moved to a baud rate at which the port cannot reach it. Only a reset brings it back. */
+export class ChipLostError extends Pn532Error {
+  /** The last rate that worked. */
+  readonly safeBaudRate: number;
+
+  constructor(baudRate: number, safeBaudRate: number) {
+    const cure = `cut the reader's power once, and set baud = ${safeBaudRate}`;
+    super("no-ack", `the chip went to ${baudRate} baud, where this port does not reach it: ${cure}`);
+    this.safeBaudRate = safeBaudRate;
+  }
+}
 
 export interface LineListener {
   data(chunk: Buffer): void;
@@ -25,7 +40,7 @@ export interface Line {
   readonly firstDataDelayMs?: number;
   listen(listener: LineListener): void;
   write(data: Buffer): void;
-  /** Lets what was written leave at the old rate first. */
+  /** Lets what was written leave at the old rate first. If the port cannot run at the new one, it stays at the old. */
   setBaudRate(baudRate: number): Promise<void>;
   close(): Promise<void>;
 }

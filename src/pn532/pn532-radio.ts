@@ -7,6 +7,7 @@ import {
   type BitRate,
   fromTransportFrame,
   type Identity,
+  OutsideFieldError,
   type Radio,
   SelRes,
   START_BYTE,
@@ -16,6 +17,7 @@ import {
 } from "../base/radio.ts";
 import type { RegisterChange } from "./chip.ts";
 import {
+  ATR_RES,
   Bits,
   ChipStatus,
   Command,
@@ -37,8 +39,6 @@ const CHIP_OWNS_START_BYTE = Bits.modeDefault | Bits.detectSync;
 const UNTUNED = 0xb0;
 /** InJumpForPSL's ActPass, and the bits of its Next (UM0701-02, 7.3.4). */
 const Jump = { active: 0x01, hasNfcid3: 0x02, hasGeneralBytes: 0x04 } as const;
-/** CMD0 and CMD1 of NFC-DEP's ATR_RES. */
-const ATR_RES = hex("D5 01");
 /** Low byte first. A card's says that its NFCID1 has four bytes. */
 const SENS_RES = { card: hex("04 00"), peer: hex("01 01") } as const;
 /** The eight bytes after NFCID2 in SENSF_RES. A card's ask for the longest waits. */
@@ -67,10 +67,17 @@ export class Pn532Radio implements Radio {
     return this.#found(await this.#front.pollF(rate, ANY_SYSTEM_CODE), rate, false);
   }
 
-  async pollActive(rate: BitRate, nfcid3: Buffer, generalBytes: Buffer): Promise<Buffer | undefined> {
+  async pollActive(
+    rate: BitRate,
+    nfcid3: Buffer,
+    generalBytes: Buffer,
+    timeoutMs: number,
+  ): Promise<Buffer | undefined> {
     const front = this.#front;
-    await front.fieldOff();
-    await front.setTimeout();
+    const code = codeOfTimeout(timeoutMs);
+    await front.field.off();
+    await front.stopCipher();
+    await front.setTimeout("atr", code);
     const request = bytes(
       Jump.active,
       BIT_RATES.indexOf(rate),
@@ -78,11 +85,15 @@ export class Pn532Radio implements Radio {
       nfcid3,
       generalBytes,
     );
-    front.fieldMayBeOn = true;
     // The firmware changes the Mode register, to handle the start byte itself.
     front.mode = undefined;
-    const { status, data } = await front.chip.askStatus(Command.InJumpForPSL, request, POLL_TIMEOUT_MS);
-    if (status !== ChipStatus.ok) return undefined;
+    const data = await front.field.poll(0, async () => {
+      const waitMs = timeoutOfCode(code) + POLL_TIMEOUT_MS;
+      const { status, data } = await front.chip.askStatus(Command.InJumpForPSL, request, waitMs);
+      if (status === ChipStatus.timeout && (await front.chip.inOutsideField())) throw new OutsideFieldError();
+      return status === ChipStatus.ok ? data : undefined;
+    });
+    if (!data) return undefined;
     await front.setMode(Bits.modeDefault);
     // The reply has the target's number where ATR_RES has its two command bytes.
     return this.#found(bytes(ATR_RES, data.subarray(1)), rate, true);
@@ -90,20 +101,20 @@ export class Pn532Radio implements Radio {
 
   async transceive(command: Buffer, timeoutMs: number): Promise<Buffer> {
     const code = codeOfTimeout(timeoutMs);
-    await this.#front.setTimeout(code);
+    await this.#front.setTimeout("other", code);
     // The chip's timeouts come in powers of two. The host's own limit cuts a long wait short.
     const waitMs = Math.min(timeoutOfCode(code), timeoutMs + REPLY_MARGIN_MS) + REPLY_MARGIN_MS;
     return fromTransportFrame(await this.#front.exchange(Command.InCommunicateThru, this.#frame(command), waitMs));
   }
 
   fieldOff(): Promise<void> {
-    return this.#front.fieldOff();
+    return this.#front.field.off();
   }
 
   async listen(identity: Identity, timeoutMs: number): Promise<Activation | undefined> {
     await this.#arm(identity);
     const reply = await this.#front.chip
-      .send(Command.TgInitAsTarget, targetSetup(identity), timeoutMs)
+      .search(Command.TgInitAsTarget, targetSetup(identity), timeoutMs)
       .catch((error: unknown) => {
         if (error instanceof Pn532Error && error.code === "no-reply") return EMPTY;
         throw error;
@@ -147,7 +158,8 @@ export class Pn532Radio implements Radio {
   /** Prepares the chip for TgInitAsTarget. */
   async #arm({ card }: Identity): Promise<void> {
     const front = this.#front;
-    await front.fieldOff();
+    await front.field.off();
+    await front.stopCipher();
     this.#initiator = false;
     if (card) {
       await front.setFlag(Flag.cardEmulation);

@@ -2,7 +2,7 @@
 import { bytes, EMPTY } from "../base/bytes.ts";
 import { RadioError, type TargetA, type TargetF } from "../base/radio.ts";
 import type { TagRadio, TargetB } from "../base/tag-radio.ts";
-import { BrTy, Command, codeOfTimeout, Flag } from "./codes.ts";
+import { ANY_AFI, BrTy, Command, codeOfTimeout, Flag } from "./codes.ts";
 import type { FrontEnd } from "./front-end.ts";
 
 /** The wait for a MIFARE or FeliCa tag's answer. The slowest is a FeliCa write. */
@@ -13,10 +13,8 @@ const ISO_DEP_LIMIT_MS = 3000;
 const APDU_CHECK_MS = 5000;
 /** The chip's number for the first target that a poll finds. */
 const TARGET_NUMBER = 1;
-/** The application family identifier that every type B card answers to. */
-const ANY_AFI = 0x00;
-/** GetGeneralStatus's Field byte in an outside field (UM0701-02, 7.2.3). */
-const FIELD_PRESENT = 0x01;
+/** The two commands with which the firmware opens a sector of a MIFARE Classic card. */
+const MIFARE_AUTHENTICATE: ReadonlySet<number | undefined> = new Set([0x60, 0x61]);
 
 export class Pn532TagRadio implements TagRadio {
   readonly #front: FrontEnd;
@@ -26,35 +24,36 @@ export class Pn532TagRadio implements TagRadio {
   }
 
   pollB(): Promise<TargetB | undefined> {
-    return this.#front.list(BrTy.typeB, bytes(ANY_AFI), (reply) => ({
+    return this.#front.list("B", bytes(BrTy.typeB, ANY_AFI), (reply) => ({
       technology: "B",
       pupi: reply.take(12, "ATQB").subarray(1, 5),
     }));
   }
 
   async selectA(): Promise<TargetA | undefined> {
-    await this.#front.resetTags();
+    await this.#front.field.resetCards();
     await this.#front.setFlag(Flag.automaticRats);
     return this.#front.pollA();
   }
 
   async selectB(): Promise<TargetB | undefined> {
-    await this.#front.resetTags();
+    await this.#front.field.resetCards();
     return this.pollB();
   }
 
   async selectF(systemCode: Buffer): Promise<TargetF | undefined> {
-    await this.#front.resetTags();
+    await this.#front.field.resetCards();
     return this.#front.pollF(212, systemCode);
   }
 
   async exchange(command: Buffer): Promise<Buffer> {
-    await this.#front.setTimeout(codeOfTimeout(TAG_TIMEOUT_MS));
+    if (MIFARE_AUTHENTICATE.has(command[0])) this.#front.expectCipher();
+    await this.#front.setTimeout("other", codeOfTimeout(TAG_TIMEOUT_MS));
     return this.#front.exchange(Command.InDataExchange, bytes(TARGET_NUMBER, command), ISO_DEP_LIMIT_MS);
   }
 
   async exchangeRaw(command: Buffer): Promise<Buffer> {
-    await this.#front.setTimeout(codeOfTimeout(TAG_TIMEOUT_MS));
+    await this.#front.setTimeout("other", codeOfTimeout(TAG_TIMEOUT_MS));
     return this.#front.exchange(Command.InCommunicateThru, command, 2 * TAG_TIMEOUT_MS);
   }
 
@@ -65,20 +64,12 @@ export class Pn532TagRadio implements TagRadio {
       } catch (error) {
         // The chip answers some presence checks by itself, so silence does not mean that the phone has left.
         const silence = error instanceof RadioError && error.code === "timeout";
-        if (!silence || !(await this.#inField())) throw error;
+        if (!silence || !(await this.#front.chip.inOutsideField())) throw error;
       }
     }
   }
 
   async sendApdu(response: Buffer): Promise<void> {
     await this.#front.exchange(Command.TgSetData, response, ISO_DEP_LIMIT_MS);
-  }
-
-  #inField(): Promise<boolean> {
-    return this.#front.chip.ask(
-      Command.GetGeneralStatus,
-      EMPTY,
-      (reply) => reply.take(2, "Field")[1] === FIELD_PRESENT,
-    );
   }
 }

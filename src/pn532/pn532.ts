@@ -7,7 +7,7 @@ import { BaudControl, NORMAL_MODE } from "./baud.ts";
 import { Chip } from "./chip.ts";
 import { Bits, Command, Field, POWER_ON_BAUD_RATE, Register, RfItem } from "./codes.ts";
 import { encodeFrame, TFI } from "./frame.ts";
-import { FrontEnd } from "./front-end.ts";
+import { CIPHER_OFF, FrontEnd } from "./front-end.ts";
 import type { Line } from "./line.ts";
 import { Pn532Radio } from "./pn532-radio.ts";
 import { Pn532TagRadio } from "./pn532-tag-radio.ts";
@@ -22,15 +22,15 @@ export interface Radios {
 }
 
 const NO_FLAGS = 0x00;
-const Retries = { none: 0x00, one: 0x01 } as const;
+const NO_RETRIES = 0x00;
 
 /** The items of RFConfiguration that we rely on (UM0701-02, 7.3.1). */
 const RF_SETTINGS: readonly (readonly [item: number, data: Buffer])[] = [
   [RfItem.field, bytes(Field.autoRfca)],
   // NFC-DEP does its own retries.
-  [RfItem.maxRtyCom, bytes(Retries.none)],
-  // One try for ATR and PSL, two for a poll. The default is to poll for ever with the field on.
-  [RfItem.maxRetries, bytes(Retries.none, Retries.none, Retries.one)],
+  [RfItem.maxRtyCom, bytes(NO_RETRIES)],
+  // One try for ATR, PSL and a poll, whose card has had its guard time. The default is to poll for ever.
+  [RfItem.maxRetries, bytes(NO_RETRIES, NO_RETRIES, NO_RETRIES)],
   // The manual's defaults (tables 19, 20 and 22), except for type B.
   [RfItem.analog106A, hex("59 F4 3F 11 4D 85 61 6F 26 62 87")],
   [RfItem.analogFelica, hex("69 FF 3F 11 41 85 61 6F")],
@@ -71,7 +71,7 @@ export class Pn532 {
       { register: Register.TxMode, mask: Bits.crcEnable, value: Bits.crcEnable },
       { register: Register.RxMode, mask: Bits.crcEnable, value: Bits.crcEnable },
       { register: Register.ManualRCV, mask: Bits.parityDisable, value: 0 },
-      { register: Register.Status2, mask: Bits.crypto1On, value: 0 },
+      CIPHER_OFF,
       { register: Register.BitFraming, mask: Bits.txLastBits, value: 0 },
     ]);
     const front = new FrontEnd(this.chip, this.#clock);

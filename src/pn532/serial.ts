@@ -12,6 +12,8 @@ type Port = Extract<Awaited<ReturnType<typeof SerialPort.binding.open>>, { polle
 
 /** Far more than we ever send without an answer. A port that holds this much back has stopped sending. */
 const MAX_UNSENT = 16_384;
+/** How far the two ends of a UART can differ in their rate. */
+const BAUD_TOLERANCE = 0.02;
 
 export async function openSerialLine(path: string): Promise<Line> {
   try {
@@ -71,6 +73,12 @@ class SerialLine implements Line {
       // A change of rate discards unsent bytes, and USB adapters report them as sent too early, hence the margin.
       await sleep(systemClock, Math.max(0, this.#sentAt - systemClock.now()) + 4);
       await this.#port.update({ baudRate });
+      // Linux takes a rate that the port does not have, and sets another. Not every system can tell which.
+      const actual = (await this.#port.getBaudRate().catch(() => undefined))?.baudRate || baudRate;
+      if (Math.abs(actual / baudRate - 1) > BAUD_TOLERANCE) {
+        await this.#port.update({ baudRate: this.baudRate });
+        throw new Error(`it runs at ${actual} instead`);
+      }
       this.baudRate = baudRate;
     } catch (error) {
       throw new Pn532Error("line", `the port cannot run at ${baudRate} baud: ${explain(error)}`, { cause: error });

@@ -27,8 +27,10 @@ const DATA_COMMANDS: ReadonlySet<number> = new Set([
   Command.TgResponseToInitiator,
   Command.TgSetData,
 ]);
-/** These commands can wait for a peer longer than we do, so a missing reply is no fault of the line. */
+/** These commands can wait for a peer, or for its field to go, longer than we do. No reply is no fault of the line. */
 const WAITING_COMMANDS: ReadonlySet<number> = new Set([
+  Command.InListPassiveTarget,
+  Command.InJumpForPSL,
   Command.InCommunicateThru,
   Command.InDataExchange,
   Command.TgInitAsTarget,
@@ -71,13 +73,18 @@ export class Transport {
   }
 
   /** Resolves to the reply without TFI and reply code. A command that outlasts `timeoutMs` is aborted. */
-  async command(code: number, data: Buffer, timeoutMs: number): Promise<Buffer> {
+  async command(
+    code: number,
+    data: Buffer,
+    timeoutMs: number,
+    mayWait: boolean = WAITING_COMMANDS.has(code),
+  ): Promise<Buffer> {
     const frame = encodeFrame(bytes(TFI.toChip, code, data));
     this.commands++;
     for (let attempt = 1; ; attempt++) {
       const outcome = await this.#attempt(code, attempt === 1 ? frame : bytes(this.#preamble(), frame), timeoutMs);
       if (typeof outcome !== "string") return outcome;
-      const expected = outcome === "no-reply" && WAITING_COMMANDS.has(code);
+      const expected = outcome === "no-reply" && mayWait;
       if (!expected) this.lineErrors++;
       if (expected || attempt === ATTEMPTS || DATA_COMMANDS.has(code)) {
         const problem = outcome === "no-ack" ? "did not acknowledge" : "did not answer";

@@ -1,6 +1,7 @@
 /** One reader's search for phones and tags: it mostly listens, with short polls between and the field off after. */
 import { sleep } from "../base/clock.ts";
-import { orNothing, type TargetA, type TargetF } from "../base/radio.ts";
+import { OutsideFieldError, orNothing, type TargetA, type TargetF } from "../base/radio.ts";
+import type { Config } from "../config/schema.ts";
 import type { DepLink } from "../dep/dep-link.ts";
 import { activateAsInitiator, activateTarget, type InitiatorOptions, offersDep } from "../dep/initiator.ts";
 import { answerActivation, randomIdentity, type TargetOptions } from "../dep/target.ts";
@@ -12,7 +13,7 @@ import type { TagHandler } from "./tag-handler.ts";
 
 /**
  * The time between rounds of polls. Each round costs processor time, so this is the longest that still serves a phone
- * that only listens within 350 ms. It varies, so that we cannot stay in step with a phone's own cycle.
+ * that only listens within 400 ms. It varies, so that we cannot stay in step with a phone's own cycle.
  */
 const LISTEN_MS = { min: 220, max: 260 };
 /** With no polls to make, a listen ends only to see that the chip is still there. Each end can cut off a phone. */
@@ -21,6 +22,15 @@ const LISTEN_ONLY_MS = 1000;
 const TYPE_B_POLL_EVERY = 3;
 /** Active polls are rare: we cannot listen during one, and phones listen in passive mode too. */
 const ACTIVE_POLL_EVERY = 6;
+/** The usual wait for ATR_RES in active mode, where a phone's controller answers by itself. */
+const SHORT_ATR_TIMEOUT_MS = 25;
+const PATIENT_ROUNDS = 3;
+/** Android sends its message again on a link that comes back within this time. */
+const RESUME_MS = 5000;
+
+/** As initiator the chip waits for each frame, so nothing can overflow. */
+export const OVERFLOW_REMEDY =
+  'Raise baud, lower the latency of a USB adapter (see "llcpd doctor"), or set role = "initiator"';
 
 /** The handlers for phones, tags and the emulated tag. They keep their state when the chip is set up anew. */
 export interface Handlers {
@@ -36,98 +46,145 @@ export class Discovery {
   /** True while the chip waits for a phone. Stopping may then abort at once. */
   listening = false;
   readonly #context: ReaderContext;
-  readonly #radios: Radios;
   readonly #handlers: Handlers;
-  readonly #options: InitiatorOptions & TargetOptions;
-  readonly #onWorking: () => void;
   #rounds = 0;
   #pollNext = true;
+  /** The rounds to come that have an active poll with the whole wait. */
+  #patientRounds = 0;
+  /** True from a target that did not answer ATR_REQ until the next link, so that the log names it once. */
+  #toldOfMuteTarget = false;
+  /** Until this time we only poll, so that a phone whose frames overflowed the chip comes back as the target. */
+  #initiatorUntil = -Infinity;
 
-  /** `onWorking` is called each time the radio has shown that it works, before any phone or tag is served. */
-  constructor(context: ReaderContext, radios: Radios, handlers: Handlers, onWorking: () => void) {
-    this.#onWorking = onWorking;
-    const { clock, random, config } = context;
+  constructor(context: ReaderContext, handlers: Handlers) {
     this.#context = context;
-    this.#radios = radios;
     this.#handlers = handlers;
-    this.#options = { ...config.link, radio: radios.radio, clock, random, generalBytes: handlers.peers.generalBytes };
   }
 
-  /** Polls or listens, whichever is due. After serving a phone it listens, as a phone that was cut off comes back. */
-  async step(): Promise<Serve | undefined> {
-    const polls = this.#pollNext && this.#context.config.role !== "target" && !this.#handlers.emulator?.expecting;
-    const serve = await (polls ? this.#poll() : this.#listen());
+  /** Begins with the first round again. For a chip that has just been set up. */
+  restart(): void {
+    [this.#rounds, this.#pollNext] = [0, true];
+  }
+
+  /**
+   * Polls or listens, whichever is due. After serving a phone it listens, as a phone that was cut off comes back.
+   * `onWorking` is called once the radio has shown that it works, before any phone or tag is served.
+   */
+  async step(radios: Radios, onWorking: () => void): Promise<Serve | undefined> {
+    const polls = this.#pollNext && this.#role !== "target" && !this.#handlers.emulator?.expecting;
+    const serve = await (polls ? this.#poll(radios, onWorking) : this.#listen(radios, onWorking));
     this.#pollNext = !polls && !serve;
     return serve;
   }
 
-  async #poll(): Promise<Serve | undefined> {
-    const { link, mode } = this.#context.config;
-    const { radio, tagRadio } = this.#radios;
-    const { tags } = this.#handlers;
+  get #role(): Config["role"] {
+    return this.#context.clock.now() < this.#initiatorUntil ? "initiator" : this.#context.config.role;
+  }
+
+  async #poll(radios: Radios, onWorking: () => void): Promise<Serve | undefined> {
     const round = this.#rounds++;
-    const activate = (target: TargetA | TargetF | undefined): Promise<DepLink | undefined> | undefined =>
-      target && offersDep(target) && (target.technology === "A" || link.rate > 106)
-        ? activateTarget(target, this.#options)
-        : undefined;
+    let dep: DepLink | undefined;
+    try {
+      dep = (await this.#pollPassive(round, radios, onWorking)) ?? (await this.#pollActive(round, radios));
+    } catch (error) {
+      // The field is likely that of a phone that polls, so the listen that follows is just what it needs.
+      if (!(error instanceof OutsideFieldError)) throw error;
+    }
+    if (dep) return this.#link(dep);
+    await radios.radio.fieldOff();
+    return undefined;
+  }
+
+  async #pollPassive(round: number, radios: Radios, onWorking: () => void): Promise<DepLink | undefined> {
+    const { radio, tagRadio } = radios;
+    // With role "target" we poll only to fetch a phone back, and would never see a tag leave.
+    const tags = this.#context.config.role === "target" ? undefined : this.#handlers.tags;
 
     const a = await radio.pollA();
-    this.#onWorking();
-    let dep = await activate(a);
-    if (dep) return this.#link(dep);
+    onWorking();
+    let dep = await this.#activate(a, radios);
+    if (dep) return dep;
     await tags?.polled("A", a, tagRadio);
 
     const f = await radio.pollF(212);
-    dep = await activate(f);
-    if (dep) return this.#link(dep);
+    dep = await this.#activate(f, radios);
+    if (dep) return dep;
     // Answers to both polls come from one device, such as another PN532, which the type A poll has reported.
     if (!a || !f) await tags?.polled("F", f && !offersDep(f) ? f : undefined, tagRadio);
 
     if (tags && round % TYPE_B_POLL_EVERY === 1) {
       await tags.polled("B", a ? undefined : await tagRadio.pollB(), tagRadio);
     }
-    // An active poll never shares a round with type B.
-    if (mode !== "passive" && round % ACTIVE_POLL_EVERY === 2) {
-      dep = await activateAsInitiator({ rate: 106, active: true }, this.#options);
-    }
-    if (dep) return this.#link(dep);
-    await radio.fieldOff();
     return undefined;
   }
 
-  async #listen(): Promise<Serve | undefined> {
+  async #activate(target: TargetA | TargetF | undefined, radios: Radios): Promise<DepLink | undefined> {
+    const { config, counters, log } = this.#context;
+    if (!target || !offersDep(target) || (target.technology === "F" && config.link.rate === 106)) return undefined;
+    const dep = await activateTarget(target, this.#options(radios));
+    if (dep) return dep;
+    counters.failedActivations++;
+    log[this.#toldOfMuteTarget ? "debug" : "info"](
+      "a phone answered our poll, but no link came up: no ATR_RES or PSL_RES",
+    );
+    this.#toldOfMuteTarget = true;
+    return undefined;
+  }
+
+  /** The wait is short, until a field after the request has shown that a slow target may be there. */
+  async #pollActive(round: number, radios: Radios): Promise<DepLink | undefined> {
+    const patient = this.#patientRounds > 0;
+    // A short active poll never shares a round with type B.
+    if (this.#context.config.mode === "passive" || (!patient && round % ACTIVE_POLL_EVERY !== 2)) return undefined;
+    if (patient) this.#patientRounds--;
+    const options = { ...this.#options(radios), atrTimeoutMs: patient ? undefined : SHORT_ATR_TIMEOUT_MS };
+    return activateAsInitiator({ rate: 106, active: true }, options).catch((error: unknown) => {
+      if (error instanceof OutsideFieldError && !patient) this.#patientRounds = PATIENT_ROUNDS;
+      throw error;
+    });
+  }
+
+  async #listen(radios: Radios, onWorking: () => void): Promise<Serve | undefined> {
     const { config, clock, random, signal } = this.#context;
     const { emulator } = this.#handlers;
-    if (config.role === "initiator") {
+    if (this.#role === "initiator") {
       await sleep(clock, this.#listenMs(), signal);
       return undefined;
     }
     const identity = { ...(emulator?.identity ?? randomIdentity(random)), passiveOnly: config.mode === "passive" };
     this.listening = true;
-    const activation = await orNothing(this.#radios.radio.listen(identity, this.#listenMs()));
-    this.listening = false;
-    this.#onWorking();
+    const activation = await orNothing(radios.radio.listen(identity, this.#listenMs())).finally(() => {
+      this.listening = false;
+    });
+    onWorking();
     if (!activation) return undefined;
-    const dep = await answerActivation(activation, identity, this.#options);
-    return dep
-      ? this.#link(dep)
-      : emulator && ((): Promise<void> => emulator.serve(activation, identity, this.#radios));
+    const dep = await answerActivation(activation, identity, this.#options(radios));
+    return dep ? this.#link(dep) : emulator && ((): Promise<void> => emulator.serve(activation, identity, radios));
   }
 
   #listenMs(): number {
-    const { config, random } = this.#context;
-    if (config.role !== "target" || this.#handlers.emulator?.expecting) {
-      return LISTEN_MS.min + random() * (LISTEN_MS.max - LISTEN_MS.min);
+    if (this.#role !== "target" || this.#handlers.emulator?.expecting) {
+      return LISTEN_MS.min + this.#context.random() * (LISTEN_MS.max - LISTEN_MS.min);
     }
     // The reader counts as up only after its first step, so the first listen is short.
     return this.#rounds++ === 0 ? LISTEN_MS.min : LISTEN_ONLY_MS;
   }
 
+  #options({ radio }: Radios): InitiatorOptions & TargetOptions {
+    const { clock, random, config } = this.#context;
+    return { ...config.link, radio, clock, random, generalBytes: this.#handlers.peers.generalBytes };
+  }
+
   #link(dep: DepLink): Serve {
     return async (): Promise<void> => {
+      const { clock, log } = this.#context;
       const { peers, emulator } = this.#handlers;
+      [this.#patientRounds, this.#toldOfMuteTarget, this.#initiatorUntil] = [0, false, -Infinity];
       emulator?.endTouch();
       if ((await peers.serve(dep)) === "no Beam") emulator?.fallBack();
+      if (!dep.overflowed) return;
+      log.warn(`a phone's long frames overflow the chip; llcpd now polls for that phone instead. ${OVERFLOW_REMEDY}`);
+      this.#initiatorUntil = clock.now() + RESUME_MS;
     };
   }
 }

@@ -2,37 +2,37 @@
 import type { ReaderEvent, Status } from "../api/protocol.ts";
 import { type Cancel, sleep } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
-import { BAUD_RATES, POWER_ON_BAUD_RATE } from "../pn532/codes.ts";
 import { Pn532 } from "../pn532/pn532.ts";
+import { BaudPolicy } from "./baud-policy.ts";
 import type { ReaderContext } from "./context.ts";
 import type { Device } from "./device.ts";
-import { Discovery, type Handlers, type Serve } from "./discovery.ts";
+import { Discovery, type Handlers } from "./discovery.ts";
 import { EmulationHandler } from "./emulation-handler.ts";
 import { PeerHandler } from "./peer-handler.ts";
 import { pauseAfter, remediesAfter } from "./recovery.ts";
 import { runResetCommand } from "./reset-command.ts";
 import { TagHandler } from "./tag-handler.ts";
 
-const HIGHEST_AUTO_BAUD_RATE = 921_600;
-/** This many line errors within that many commands mean that the baud rate is too high. */
-const STEP_DOWN = { errors: 5, commands: 500 };
 /** After fewer failures in a row, a tag that is still there is not delivered again. */
 const FAILURES_TO_FORGET_TAGS = 2;
 /** How long a link or a set-up gets to finish when the daemon stops. */
 const STOP_GRACE_MS = 700;
+/** The pause after heat or over-current, and the time without either after which the next one is a warning again. */
+const OVERLOAD = { restMs: 3000, quietMs: 60_000 };
 const MAX_TEXTS_PER_OUTAGE = 16;
 
 export class Reader {
   readonly device: Device;
   readonly #context: ReaderContext;
   readonly #handlers: Handlers;
+  readonly #discovery: Discovery;
+  readonly #baud: BaudPolicy;
   #state: ReaderEvent;
   #pn532: Pn532 | undefined;
-  #baudLimit = HIGHEST_AUTO_BAUD_RATE;
   /** Failures in a row. A whole round of discovery resets the count. */
   #failures = 0;
   #setUps = 0;
-  #discovery: Discovery | undefined;
+  #overloadedAt = -Infinity;
   readonly #logged = new Set<string>();
 
   constructor(device: Device, context: ReaderContext) {
@@ -44,6 +44,8 @@ export class Reader {
       ...(tags && { tags: new TagHandler(context) }),
       ...(emulateTag && { emulator: new EmulationHandler(context) }),
     };
+    this.#discovery = new Discovery(context, this.#handlers);
+    this.#baud = new BaudPolicy(context);
     this.#state = this.#event({ state: "down", reason: "starting" });
   }
 
@@ -62,7 +64,7 @@ export class Reader {
     let cancelGrace: Cancel | undefined;
     const interrupt = (): void => this.#pn532?.transport.interrupt();
     signal.addEventListener("abort", () => {
-      cancelGrace = clock.after(this.#discovery?.listening ? 0 : STOP_GRACE_MS, interrupt);
+      cancelGrace = clock.after(this.#discovery.listening ? 0 : STOP_GRACE_MS, interrupt);
     });
     while (!signal.aborted) {
       this.#setUps++;
@@ -70,7 +72,7 @@ export class Reader {
         await this.#drive(await this.#prepare());
       } catch (error) {
         if (signal.aborted) break;
-        this.#down(error);
+        this.#down(this.#baud.causeOf(error));
         if (codeOf(error) === "line") await this.#close();
         await sleep(clock, pauseAfter(this.#failures), signal);
       }
@@ -93,37 +95,46 @@ export class Reader {
 
   /** Returns when the daemon stops, or when the baud rate must be set anew. */
   async #drive(pn532: Pn532): Promise<void> {
-    const { config, signal, counters } = this.#context;
+    const { signal, counters } = this.#context;
     const { transport } = pn532;
-    this.#discovery = undefined;
-    const { firmware, ...radios } = await pn532.setUp(config.baud === "auto" ? { upTo: this.#baudLimit } : config.baud);
+    const { firmware, ...first } = await pn532.setUp(this.#baud.setting);
     // Set-up alone does not show that the radio works.
     const onWorking = (): void => this.#up(firmware, transport.line.baudRate);
-    this.#discovery = new Discovery(this.#context, radios, this.#handlers, onWorking);
-    let seenErrors = transport.lineErrors;
-    let window = { errors: seenErrors, commands: transport.commands };
+    this.#baud.begin(transport);
+    let [radios, seenErrors] = [first, transport.lineErrors];
+    this.#discovery.restart();
     for (let steps = 1; !signal.aborted; steps++) {
-      const serve: Serve | undefined = await this.#discovery.step();
-      await serve?.();
-      if (steps >= 2) this.#healthy();
-      if (transport.lineErrors === seenErrors) continue;
-
-      counters.lineErrors += transport.lineErrors - seenErrors;
-      // A chip that loses power for a moment forgets its settings, and a missed ACK is the only sign of that.
-      this.#discovery = new Discovery(this.#context, await pn532.configure(), this.#handlers, onWorking);
-      if (transport.commands - window.commands > STEP_DOWN.commands) {
-        window = { errors: seenErrors, commands: transport.commands };
+      try {
+        const serve = await this.#discovery.step(radios, onWorking);
+        await serve?.();
+      } catch (error) {
+        if (codeOf(error) !== "overload") throw error;
+        await this.#rest(pn532, messageOf(error));
+        radios = await pn532.configure();
       }
-      seenErrors = transport.lineErrors;
-      if (seenErrors - window.errors >= STEP_DOWN.errors && this.#stepDown(transport.line.baudRate)) return;
+      if (steps >= 2) this.#healthy();
+      if (transport.lineErrors > seenErrors) {
+        counters.lineErrors += transport.lineErrors - seenErrors;
+        // A chip that loses power for a moment forgets its settings, and a missed ACK is the only sign of that.
+        radios = await pn532.configure();
+        seenErrors = transport.lineErrors;
+        this.#discovery.restart();
+      }
+      if (this.#baud.review(transport)) return;
     }
   }
 
-  #stepDown(baudRate: number): boolean {
-    if (this.#context.config.baud !== "auto" || baudRate <= POWER_ON_BAUD_RATE) return false;
-    this.#baudLimit = BAUD_RATES.findLast((rate) => rate < baudRate) ?? POWER_ON_BAUD_RATE;
-    this.#context.log.warn(`the line has errors at ${baudRate} baud; going down to ${this.#baudLimit}`);
-    return true;
+  /** Lets a chip recover that has switched its field off to save itself. */
+  async #rest({ chip }: Pn532, problem: string): Promise<void> {
+    const { clock, log, signal } = this.#context;
+    const repeated = clock.now() - this.#overloadedAt < OVERLOAD.quietMs;
+    this.#overloadedAt = clock.now();
+    const advice = "keep metal away from the antenna, and check the board's supply and ventilation";
+    log[repeated ? "debug" : "warn"](
+      `${problem}; its field rests for ${OVERLOAD.restMs / 1000} s at a time: ${advice}`,
+    );
+    await chip.setField(false);
+    await sleep(clock, OVERLOAD.restMs, signal);
   }
 
   #up(firmware: string, baudRate: number): void {

@@ -4,6 +4,7 @@ import { DecodeError, tryDecode } from "../base/errors.ts";
 import {
   ANY_SYSTEM_CODE,
   fromTransportFrame,
+  OutsideFieldError,
   orNothing,
   RANDOM_NFCID1,
   RadioError,
@@ -16,7 +17,7 @@ import { type Exchange, type NdefArea, TagError } from "./area.ts";
 import { AUTHENTICATION_ID_SIZE, Classic, openClassic } from "./classic.ts";
 import { openType2, Type2 } from "./type2.ts";
 import { NDEF_SYSTEM_CODE, openType3 } from "./type3.ts";
-import { openType4 } from "./type4.ts";
+import { openType4, resuming } from "./type4.ts";
 
 export type Technology = "type2" | "type3" | "type4a" | "type4b" | "mifare-classic" | "unknown";
 
@@ -110,7 +111,14 @@ export class Tag {
     });
   }
 
-  async #withRetries<T>(work: () => Promise<T>): Promise<T> {
+  /** A tag that cannot be selected because of a phone's field is as good as gone. */
+  #withRetries<T>(work: () => Promise<T>): Promise<T> {
+    return this.#retry(work).catch((error: unknown) => {
+      throw error instanceof OutsideFieldError ? new TagError("TAG_LOST", error.message) : error;
+    });
+  }
+
+  async #retry<T>(work: () => Promise<T>): Promise<T> {
     for (this.attempts = 1; ; this.attempts++) {
       try {
         return await work();
@@ -166,7 +174,7 @@ export class Tag {
         return this.#openType3(id);
       case "type4a":
       case "type4b":
-        return openType4(this.#exchange);
+        return this.#openType4();
     }
   }
 
@@ -181,7 +189,13 @@ export class Tag {
     );
   }
 
-  /** Every command that we send can be sent twice without harm. */
+  #openType4(): Promise<NdefArea | undefined> {
+    const exchange: Exchange = (apdu) => this.#radio.exchange(apdu);
+    // A random ID cannot show that the card is still the same one, so its read or write starts over instead.
+    return openType4(hasRandomId(this.#target) ? exchange : resuming(exchange, () => this.#select()));
+  }
+
+  /** Every MIFARE and FeliCa command that we send can be sent twice without harm. */
   readonly #exchange: Exchange = async (command) => {
     for (let tries = 1; tries < TRIES; tries++) {
       const answer = await orNothing(this.#radio.exchange(command));

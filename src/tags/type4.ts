@@ -1,5 +1,6 @@
 /** Reads and writes NFC Forum Type 4 Tags: files reached by ISO 7816-4 APDUs (application protocol data units). */
 import { ByteReader, bytes, chunks, hex, u16, u32 } from "../base/bytes.ts";
+import { RadioError } from "../base/radio.ts";
 import { type Exchange, type NdefArea, readInParts, TagError } from "./area.ts";
 
 /** The class byte that starts every command: no secure messaging (Type 4 Tag 2.0, 4.2.1). */
@@ -41,14 +42,44 @@ const NLEN_SIZES: Readonly<Record<number, number>> = {
   [FileControlTlv.extendedNdef]: 4,
 };
 
+/** How often one APDU is tried. */
+const TRIES = 3;
+
+function statusOf(response: Buffer): number {
+  return response.length < STATUS_SIZE ? 0 : response.readUInt16BE(response.length - STATUS_SIZE);
+}
+
+/**
+ * The chip deselects a card after a failed exchange (UM0701-02, 7.3.8), and the card then forgets its application and
+ * file. This exchange activates the card again, repeats those two SELECT commands, and goes on where it failed.
+ */
+export function resuming(exchange: Exchange, activate: () => Promise<void>): Exchange {
+  /** The last SELECT that succeeded for each value of P1: the application's, and then a file's. */
+  const selections = new Map<number | undefined, Buffer>();
+  return async (apdu: Buffer): Promise<Buffer> => {
+    for (let tries = 1; ; tries++) {
+      try {
+        for (const select of tries > 1 ? selections.values() : []) {
+          if (statusOf(await exchange(select)) !== SUCCESS)
+            throw new TagError("IO_ERROR", "the tag lost its NDEF file");
+        }
+        const response = await exchange(apdu);
+        const [, instruction, p1] = apdu;
+        if (instruction === Instruction.SELECT && statusOf(response) === SUCCESS) selections.set(p1, apdu);
+        return response;
+      } catch (error) {
+        if (!(error instanceof RadioError) || tries === TRIES) throw error;
+        await activate();
+      }
+    }
+  };
+}
+
 /** Undefined if the card has no NDEF application. */
 export async function openType4(exchange: Exchange): Promise<NdefArea | undefined> {
   const send = async (...apdu: (number | Buffer)[]): Promise<{ status: number; data: Buffer }> => {
     const response = await exchange(bytes(CLA, ...apdu));
-    return {
-      status: response.length < STATUS_SIZE ? 0 : response.readUInt16BE(response.length - STATUS_SIZE),
-      data: response.subarray(0, -STATUS_SIZE),
-    };
+    return { status: statusOf(response), data: response.subarray(0, -STATUS_SIZE) };
   };
   const command = async (...apdu: (number | Buffer)[]): Promise<Buffer> => {
     const { status, data } = await send(...apdu);

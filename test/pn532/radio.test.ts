@@ -1,6 +1,7 @@
 /** The Radio, fed with replies that real chips gave. */
 import { expect, test } from "vitest";
 import { bytes, EMPTY, hex } from "../../src/base/bytes.ts";
+import { systemClock } from "../../src/base/clock.ts";
 import { decodeRequest, decodeResponse } from "../../src/dep/dep-pdu.ts";
 import { randomIdentity } from "../../src/dep/target.ts";
 import { decodeGeneralBytes } from "../../src/llcp/parameters.ts";
@@ -8,7 +9,6 @@ import { Chip } from "../../src/pn532/chip.ts";
 import { Command } from "../../src/pn532/codes.ts";
 import { FrontEnd } from "../../src/pn532/front-end.ts";
 import { Pn532Radio } from "../../src/pn532/pn532-radio.ts";
-import { VirtualClock } from "../../src/sim/index.ts";
 import { type CaptureName, captured } from "../support/captures.ts";
 
 function radioAnswering(replies: Record<number, Buffer>) {
@@ -17,7 +17,7 @@ function radioAnswering(replies: Record<number, Buffer>) {
     sent.push(bytes(code, data).toString("hex"));
     return replies[code] ?? (code === Command.ReadRegister ? Buffer.alloc(3, 0x80) : hex("00"));
   };
-  return { sent, radio: new Pn532Radio(new FrontEnd(new Chip({ command }), new VirtualClock())) };
+  return { sent, radio: new Pn532Radio(new FrontEnd(new Chip({ command }), systemClock)) };
 }
 
 /** The data of a captured reply, whether the log has whole frames or not. */
@@ -52,7 +52,7 @@ test.each(["android-injumpfordep-reply", "galaxy-nexus-injumpfordep", "optimus-l
   "activates the phone of %s",
   async (name) => {
     const { radio } = radioAnswering({ [Command.InJumpForPSL]: replyIn(name) });
-    const response = decodeResponse(await radio.pollActive(424, Buffer.alloc(10), EMPTY));
+    const response = decodeResponse(await radio.pollActive(424, Buffer.alloc(10), EMPTY, 25));
     expect(response).toMatchObject({ type: "ATR", wt: 14, lr: 3 });
     expect(decodeGeneralBytes(response.generalBytes).ltoMs).toBe(1500);
   },

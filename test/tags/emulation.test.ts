@@ -16,7 +16,8 @@ test.each([
   ["card", { iphone: true, "android-14": false }],
 ])("with emulation = %s, phones read and write as far as the simulator can tell", async (emulation, works) => {
   for (const [phone, expected] of Object.entries(works)) {
-    const { hub, touch, messages, changes } = await emulating({ emulation });
+    // A FeliCa poll that falls between two listens goes unanswered, and would let that phone through by luck.
+    const { hub, touch, messages, changes } = await emulating({ emulation, role: expected ? "auto" : "target" });
     const push = watch(hub.push(long));
     const { received } = await touch(phone, { send: textMessage("from the phone"), limitMs: 8000 });
     const outcome = [
