@@ -27,6 +27,8 @@ const CLIENT_SAPS = 32;
 /** The most connections that the peer may have open, over all services. */
 const MAX_ACCEPTED = 32;
 const MAX_QUEUED_DATAGRAMS = 64;
+/** These get a DM if they have no connection. DM and FRMR never do, or two sides could answer each other for ever. */
+const NEED_CONNECTION: ReadonlySet<Pdu["type"]> = new Set(["I", "RR", "RNR", "DISC", "CC"]);
 
 /** A service, as the link sees it. Its callbacks must not throw. */
 export interface Binding {
@@ -55,6 +57,8 @@ export class Link implements ParentLink {
   readonly #turns: TurnBuilder;
   readonly #datagrams = new PduQueue(MAX_QUEUED_DATAGRAMS);
   readonly #discovery: ServiceDiscovery;
+  /** The client SAPs whose last CONNECT we gave up waiting on. */
+  readonly #unanswered = new Set<number>();
   #clientSaps = 0;
   #error: LlcpError | undefined;
 
@@ -88,6 +92,7 @@ export class Link implements ParentLink {
     const address = { dsap: typeof to === "number" ? to : SDP_SAP, ssap: this.#freeClientSap() };
     const ours = this.#withinLinkMiu(limits);
     this.post({ type: "CONNECT", ...address, ...ours, ...(typeof to === "string" ? { name: to } : {}) });
+    this.#unanswered.delete(address.ssap);
     return this.#add(new DataLinkConnection(this, address, ours)).opened.promise;
   }
 
@@ -132,7 +137,11 @@ export class Link implements ParentLink {
   /** Handles the peer's turn. A bad PDU ends at most one connection, and never throws. */
   receive(data: Buffer, now: number): void {
     this.now = now;
-    for (const connection of this.connections) connection.tick();
+    for (const connection of this.connections) {
+      const { connecting } = connection;
+      connection.tick();
+      if (connecting && !connection.connecting) this.#unanswered.add(connection.localSap);
+    }
     this.#discovery.tick();
     this.#dispatch(data);
   }
@@ -158,7 +167,14 @@ export class Link implements ParentLink {
     else if (pdu.type === "DISC" && pdu.dsap === LINK_SAP && pdu.ssap === LINK_SAP) this.deactivatedBy ??= "peer";
     else if (pdu.type === "SNL" && pdu.dsap === SDP_SAP) this.#discovery.handle(pdu);
     else if (pdu.type === "UI") this.#bound(pdu.dsap)?.datagram?.(pdu.data, pdu.ssap);
-    else if (pdu.type === "I") this.#refuse(pdu, DmReason.noConnection);
+    else if (NEED_CONNECTION.has(pdu.type) && pdu.dsap !== LINK_SAP && pdu.ssap !== LINK_SAP) this.#stray(pdu);
+  }
+
+  /** Tells the peer that the connection which it believes in does not exist. */
+  #stray({ type, dsap, ssap }: Pdu): void {
+    // A late CC leaves the peer with an open connection. Android and nfcpy ignore DM on one, and close it on DISC.
+    if (type === "CC" && this.#unanswered.delete(dsap)) this.post({ type: "DISC", dsap: ssap, ssap: dsap });
+    else this.#refuse({ dsap, ssap }, DmReason.noConnection);
   }
 
   #malformed(data: Buffer, error: DecodeError, connection: DataLinkConnection | undefined): void {
@@ -168,7 +184,7 @@ export class Link implements ParentLink {
     else connection?.reject(data, hasExtraBytes ? Frmr.W | Frmr.I : Frmr.W, `a malformed ${error.message}`);
   }
 
-  /** Answers a CONNECT. A refusal has DM reason 02 or 03: Linux and older Android ignore the others, and would wait. */
+  /** Answers a CONNECT. A refusal has DM reason 02 or 03: Linux heeds no other, and would wait. */
   #accept(pdu: PduOf<"CONNECT">): void {
     const binding = pdu.dsap === SDP_SAP ? this.#named(pdu.name) : this.#bound(pdu.dsap);
     if (!binding?.accept) {

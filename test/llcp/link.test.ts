@@ -54,13 +54,23 @@ describe("as server", () => {
     ["refuses a malformed CONNECT", [["1120 0501", "81C4 03"]]],
     ["ignores a name sent to a SAP other than 1", [["1120 060161", "8184 050102"]]],
     [
-      "answers an I PDU with no connection, and ignores other strays",
+      "answers I, RR, RNR, DISC and CC with DM 01 when they have no connection",
       [
         ["1320 00", "81C4 01"],
-        ["1360 00", SYMM],
-        ["1160", SYMM],
-        ["11A0", SYMM],
+        ["1360 00", "81C4 01"],
+        ["13A0 00", "81C4 01"],
+        ["1160", "81C4 01"],
+        ["11A0", "81C4 01"],
+      ],
+    ],
+    [
+      "never answers a stray DM or FRMR, an unknown type, or a stray for the link's own SAP",
+      [
+        ["11E0 01", SYMM],
+        ["1220 8C000000", SYMM],
         ["12E0", SYMM],
+        ["0160", SYMM],
+        ["1340 00", SYMM],
       ],
     ],
     [
@@ -302,6 +312,13 @@ describe("as client", () => {
     const waiting = [watch(context.connect(4)), watch(context.resolve("a"))];
     await idle(2100);
     expect(waiting.map(({ error }) => error.code)).toEqual(["NO_ANSWER", "NO_ANSWER"]);
+  });
+
+  test.each([4, "name"])("a CC that comes after we gave up on %s gets DISC, which Android heeds", async (to) => {
+    const { context, say, idle } = await scriptedPeer([]);
+    watch(context.connect(to));
+    await idle(2100);
+    expect([await say("8184"), await say("81C4 00"), await say("8184")]).toEqual(["1160", SYMM, h`11E0 01`]);
   });
 
   test("a peer that keeps sending does not put off our DISC", async () => {
