@@ -85,8 +85,23 @@ describe("Beam", () => {
   test("tries SNEP whatever WKS says, falls back to NPP, and pauses between the last acknowledgement and DISC", async () => {
     const { say, idle, result } = await fallenBack();
     expect([await say("8590"), await idle(500)]).toEqual([h`4321 00 ${encodePush(ONE)}`, []]);
-    expect([await say("8750 01"), await idle(20), await idle(60)]).toEqual(["0000", [], ["4161"]]);
+    expect([await say("8750 01"), await idle(950), await idle(100)]).toEqual(["0000", [], ["4161"]]);
     await say("85D0 00");
+    expect(result.value).toBe("npp");
+  });
+
+  test("does not begin the pause while the phone has yet to acknowledge", async () => {
+    const { say, idle } = await fallenBack();
+    await say("8590");
+    expect([await say("8790 00"), await idle(3000)]).toEqual(["0000", []]);
+    expect([await say("8750 01"), await idle(950), await idle(100)]).toEqual(["0000", [], ["4161"]]);
+  });
+
+  test.each(["disconnects", "leaves"])("ends the pause, as delivered, when the phone %s", async (how) => {
+    const { say, leave, result } = await fallenBack();
+    await say("8590");
+    await say("8750 01");
+    await (how === "leaves" ? leave() : say("8550"));
     expect(result.value).toBe("npp");
   });
 

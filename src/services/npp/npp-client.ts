@@ -5,8 +5,12 @@ import type { OnBytesSent } from "../../llcp/sender.ts";
 import type { ServiceContext } from "../service.ts";
 import { encodePush, PUSH_HEADER_LENGTH } from "./npp-message.ts";
 
-/** Android throws away what its NPP server has not yet read when DISC comes. */
-const PAUSE_BEFORE_DISC_MS = 50;
+/**
+ * Android acknowledges data before its NPP server has read it, and throws away what is unread when DISC comes. Nothing
+ * on the link shows the reading. But Android stops acknowledging when a few units are unread, so after its last
+ * acknowledgement little is left, however long the message. The pause only has to outlast a stalled thread.
+ */
+const PAUSE_BEFORE_DISC_MS = 1000;
 
 /** Pushes an NDEF message. The caller must then close the connection: only then does Android deliver the message. */
 export async function nppPush(
@@ -20,5 +24,5 @@ export async function nppPush(
     // neard, the Linux NFC daemon, closes as soon as it has read the message, and may not acknowledge first.
     if (codeOf(error) !== "DISCONNECTED") throw error;
   });
-  await context.sleep(PAUSE_BEFORE_DISC_MS);
+  await Promise.race([context.sleep(PAUSE_BEFORE_DISC_MS), connection.closed]);
 }
