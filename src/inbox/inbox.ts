@@ -90,6 +90,11 @@ export class Inbox {
     }
   }
 
+  /** Notes a link that has ended, since its phone may still be trying to send an earlier message again. */
+  linkEnded(visit: Visit): void {
+    this.#repeats.linkEnded(visit);
+  }
+
   /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
   async *follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent> {
     // A `since` above the latest seq comes from a replaced inbox, so the subscriber has seen nothing in this inbox.

@@ -1,7 +1,7 @@
 /** Recognises a message that a phone sends again because the phone missed our confirmation. */
 import { createHash } from "node:crypto";
 
-/** Android resumes an interrupted send on a link that returns within this time. */
+/** Android resumes an interrupted send on a link that returns within this time. Each drop starts it anew. */
 const REPEAT_WINDOW_MS = 5000;
 const MAX_REMEMBERED = 32;
 
@@ -15,11 +15,15 @@ export interface Visit {
 interface Unconfirmed {
   readonly digest: string;
   readonly stored: Promise<unknown>;
+  /** The visit in which the message last came. */
   visit: Visit;
+  /** The last link since then on which the sender may have been trying again. */
+  retry?: Visit;
 }
 
 export class Repeats {
   readonly #unconfirmed = new Set<Unconfirmed>();
+  readonly #withMessage = new WeakSet<Visit>();
 
   /** Stores a message unless it is a repeat, then confirms it. Resolves to whether it was a repeat. */
   async once(
@@ -29,9 +33,11 @@ export class Repeats {
     confirm: () => Promise<void>,
   ): Promise<boolean> {
     const digest = digestOf(ndef);
-    const earlier = [...this.#unconfirmed].find((other) => other.digest === digest && resumes(other.visit, visit));
+    const earlier = [...this.#unconfirmed].find((other) => other.digest === digest && resumes(other, visit));
     const entry = earlier ?? this.#remember({ digest, visit, stored: store() });
     entry.visit = visit;
+    entry.retry = undefined;
+    this.#withMessage.add(visit);
     await entry.stored.catch((error: unknown) => {
       this.#unconfirmed.delete(entry);
       throw error;
@@ -43,6 +49,12 @@ export class Repeats {
       // The message is stored, but the sender missed our Success and may send again, so keep the entry.
     }
     return earlier !== undefined;
+  }
+
+  /** Starts the window anew after a link that brought no message: the link may have broken before the repeat came. */
+  linkEnded(visit: Visit): void {
+    if (this.#withMessage.has(visit)) return;
+    for (const entry of this.#unconfirmed) if (resumes(entry, visit)) entry.retry = visit;
   }
 
   /** Expects a repeat of a message that was stored just before the daemon died. */
@@ -62,6 +74,7 @@ function digestOf(ndef: Buffer): string {
   return createHash("sha256").update(ndef).digest("base64");
 }
 
-function resumes({ reader, endedAt }: Visit, later: Visit): boolean {
+function resumes({ visit, retry }: Unconfirmed, later: Visit): boolean {
+  const { reader, endedAt } = retry ?? visit;
   return reader === later.reader && endedAt !== undefined && later.startedAt - endedAt <= REPEAT_WINDOW_MS;
 }

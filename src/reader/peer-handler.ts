@@ -41,7 +41,7 @@ export class PeerHandler {
 
   /** Resolves when the link has ended: to "no Beam" if it was short and the phone lists no SNEP server. */
   async serve(dep: DepLink): Promise<"no Beam" | undefined> {
-    const { name, clock, outbox } = this.#context;
+    const { name, clock, inbox, outbox } = this.#context;
     const visit: Visit = { reader: name, startedAt: clock.now() };
     let [reason, noBeam] = ["", false];
     try {
@@ -58,6 +58,7 @@ export class PeerHandler {
       throw error;
     } finally {
       visit.endedAt = clock.now();
+      if (!noBeam) inbox.linkEnded(visit);
       this.#down(reason, visit.endedAt - visit.startedAt);
     }
     await dep.release();
