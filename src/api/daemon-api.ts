@@ -29,7 +29,7 @@ export interface DaemonApi {
   status(): Status;
   /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
   follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent>;
-  /** Reports each change of a reader, a link or a tag until `signal` aborts. */
+  /** Reports each change of a reader, a link or a tag, and each notice, until `signal` aborts. */
   watch(listener: ChangeListener, signal: AbortSignal): void;
   /** Counts one more subscriber in `status` until `signal` aborts. */
   countSubscriber(signal: AbortSignal): void;

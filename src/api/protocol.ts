@@ -62,6 +62,15 @@ export interface ReaderEvent extends Change {
   readonly baudRate?: number;
 }
 
+/** Trouble with a phone that a person should hear of. */
+export interface NoticeEvent {
+  readonly time: string;
+  readonly reader: string;
+  /** "NO_FILES", or a plug-in's own word. */
+  readonly code: string;
+  readonly message: string;
+}
+
 /** These messages, both ends included, were asked for and are no longer stored. */
 export interface GapEvent {
   readonly from: number;
@@ -86,6 +95,7 @@ export interface Notifications {
   link: LinkEvent;
   reader: ReaderEvent;
   tag: TagEvent;
+  notice: NoticeEvent;
   gap: GapEvent;
 }
 

@@ -58,6 +58,8 @@ export function describeEvent({ type, data }: ClientEvent): string[] {
       return [`reader ${describeReader(data)}`];
     case "tag":
       return [describeTag(data)];
+    case "notice":
+      return [`${data.reader}: ${data.message}`];
     case "gap":
       return [`messages ${data.from} to ${data.to} are no longer stored`];
     case "connected":

@@ -12,13 +12,13 @@ import { count } from "../base/strings.ts";
 import { VERSION } from "../base/version.ts";
 import type { Config } from "../config/schema.ts";
 import type { Inbox } from "../inbox/inbox.ts";
-import { decodeMessage } from "../ndef/decoder.ts";
 import { Outbox } from "../outbox/outbox.ts";
 import type { Transfer, Transferred, Transfers } from "../outbox/transfers.ts";
 import type { Device } from "../reader/device.ts";
 import { Reader } from "../reader/reader.ts";
 import type { Service } from "../services/service.ts";
-import { SNEP_NAME, SnepError } from "../services/snep/snep-message.ts";
+import { checkDefaultServerGet } from "../services/snep/snep-client.ts";
+import { SNEP_NAME } from "../services/snep/snep-message.ts";
 
 export interface HubDependencies {
   readonly config: Config;
@@ -154,13 +154,8 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     const limit = this.#dependencies.config.maxMessageBytes;
     const { message, timeoutMs, service, maxLength = limit } = checkParams(getParams, params);
     const ndef = messageBytes(message, limit);
-    if ((service ?? SNEP_NAME) === SNEP_NAME && decodeMessage(ndef)[0]?.recordType !== "Hr") {
-      // From Android 5.1 on, any other Get to the default server crashes the phone's NFC service.
-      throw new SnepError(
-        "NOT_IMPLEMENTED",
-        "a phone's default SNEP server takes no Get but a handover request: name a service",
-      );
-    }
+    // This fails now, and not only once a phone has come.
+    if ((service ?? SNEP_NAME) === SNEP_NAME) checkDefaultServerGet(ndef);
     const request = { kind: "get", target: "peer", ndef, service, maxLength: Math.min(maxLength, limit) } as const;
     const { via, reader, ndef: response = Buffer.alloc(0) } = await this.#submit(request, timeoutMs, options);
     return { reader, ...received(via, response) };

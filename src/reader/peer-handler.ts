@@ -88,6 +88,7 @@ export class PeerHandler {
       signal,
       serviceTimeoutMs,
       onUp,
+      onNotice: (code, message) => notify("notice", { time: new Date().toISOString(), reader, code, message }),
       deliver,
     });
   }

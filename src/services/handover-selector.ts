@@ -6,10 +6,11 @@ import { pathText, validate } from "../base/validate.ts";
 import type { Connection } from "../llcp/connection.ts";
 import { decodeMessage } from "../ndef/decoder.ts";
 import { encodeMessage } from "../ndef/encoder.ts";
+import { splitMessage } from "../ndef/framing.ts";
 import type { NdefRecord, RecordInit } from "../ndef/record.ts";
 import { BLUETOOTH_LE_TYPE, BLUETOOTH_TYPE, bluetooth, bluetoothLe } from "../ndef/types/bluetooth.ts";
-import type { HandoverCarrier } from "../ndef/types/handover.ts";
 import { WIFI_TYPE, wifiCredential } from "../ndef/types/wifi.ts";
+import { carrierTypes, isFileRequest, reportFileRequest, withoutUnsafeItems } from "./android-handover.ts";
 import type { Service, ServiceContext } from "./service.ts";
 
 const MAX_REQUEST_LENGTH = 8192;
@@ -41,10 +42,18 @@ export function handoverService(options: unknown): Service {
     async onConnection(connection: Connection, context: ServiceContext): Promise<void> {
       for await (const first of connection) {
         const { ndef, records } = await receiveRequest(connection, first);
-        // The requester lists its carriers in order of preference.
-        const asked = new Set(records.map(carrierType));
-        const selected = [...asked].flatMap((type) => carriers.filter(({ mediaType }) => mediaType === type));
-        await context.deliver(ndef, { via: "handover", confirm: () => connection.send(encodeSelect(selected)) });
+        const selected = carrierTypes(records).flatMap((type) =>
+          carriers.filter(({ mediaType }) => mediaType === type),
+        );
+        const fromAndroid = isFileRequest(ndef);
+        if (fromAndroid && selected.length === 0) {
+          // The specification's answer, a select with no carrier, crashes Android's NFC service. So close with none.
+          reportFileRequest(context);
+          await context.deliver(ndef, { via: "handover" });
+          return;
+        }
+        const select = encodeSelect(fromAndroid ? selected.flatMap(safeForAndroid) : selected);
+        await context.deliver(ndef, { via: "handover", confirm: () => connection.send(select) });
       }
     },
   };
@@ -64,9 +73,11 @@ async function receiveRequest(connection: Connection, first: Buffer): Promise<{ 
   }
 }
 
-/** A carrier is named by its configuration record, or by an Hc (handover carrier) record with only its type. */
-function carrierType({ recordType, mediaType, value }: NdefRecord): string | undefined {
-  return (recordType === "Hc" ? (value as HandoverCarrier | undefined)?.type : mediaType)?.toLowerCase();
+function safeForAndroid(carrier: RecordInit): RecordInit[] {
+  return splitMessage(encodeMessage([{ recordType: "mime", ...carrier }])).map(({ payload }) => ({
+    mediaType: BLUETOOTH_TYPE,
+    payload: withoutUnsafeItems(payload),
+  }));
 }
 
 function encodeSelect(carriers: readonly RecordInit[]): Buffer {

@@ -14,6 +14,9 @@ import { SYMM } from "../llcp/turn.ts";
 import { limitsOf, type RegisteredService } from "./registry.ts";
 import type { DeliverOptions, Peer, Service, ServiceContext } from "./service.ts";
 
+/** The most notices on one link, in case a plug-in makes its codes from what the peer sends. */
+const MAX_NOTICES = 16;
+
 export interface HostOptions {
   readonly services: readonly RegisteredService[];
   readonly local: LinkParameters;
@@ -26,6 +29,8 @@ export interface HostOptions {
   readonly signal: AbortSignal;
   /** Called when the peer's first PDU shows that the link works. */
   onUp(peer: Peer): void;
+  /** Called for the first notice of each code. */
+  onNotice?(code: string, message: string): void;
   deliver(ndef: Buffer, options: DeliverOptions & { readonly via: string }): Promise<void>;
 }
 
@@ -36,6 +41,7 @@ export class ServiceHost {
   readonly #ended = new AbortController();
   readonly #contexts = new Map<Service, ServiceContext>();
   readonly #owners = new WeakMap<Connection, ServiceContext>();
+  readonly #noticed = new Set<string>();
   #up = false;
 
   constructor(options: HostOptions) {
@@ -117,9 +123,17 @@ export class ServiceHost {
         return this.#link.sendDatagram({ dsap, ssap: sap }, asBuffer(data));
       },
       deliver: async (ndef, options) => deliver(Buffer.from(ndef), { ...options, via: options?.via ?? service.name }),
+      notice: (code, message) => this.#notice(String(code), String(message)),
       sleep: (ms) => sleep(clock, ms, signal),
     };
     return context;
+  }
+
+  #notice(code: string, message: string): void {
+    if (this.#noticed.has(code) || this.#noticed.size >= MAX_NOTICES) return;
+    this.#noticed.add(code);
+    this.#options.log.warn(message);
+    this.#options.onNotice?.(code, message);
   }
 
   /** Runs a service's handler, logs any error, and resolves to whether the handler succeeded. */

@@ -64,6 +64,8 @@ export interface ServiceContext {
   sendDatagram(remoteSap: number, data: Uint8Array): boolean;
   /** Hands an NDEF message to the subscribers. Rejects if the message is badly framed or cannot be stored. */
   deliver(ndef: Uint8Array, options?: DeliverOptions): Promise<void>;
+  /** Tells the log and the subscribers of trouble that a person should hear of. Each `code` is told once a link. */
+  notice(code: string, message: string): void;
   /** Resolves after `ms`, or when the link ends. */
   sleep(ms: number): Promise<void>;
 }

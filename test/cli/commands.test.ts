@@ -1,8 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { progressBar } from "../../src/cli/progress.ts";
-import { snepServer } from "../../src/index.ts";
+import { snepGet, snepServer } from "../../src/index.ts";
 import { decodeMessage, encodeMessage } from "../../src/ndef/index.ts";
+import { FILE_REQUEST } from "../support/handover.ts";
 import { liveDaemon } from "../support/live.ts";
 import { textMessage, urlMessage } from "../support/messages.ts";
 import { until } from "../support/processes.ts";
@@ -33,6 +34,20 @@ describe("listen", () => {
     const daemon = await other.daemon();
     await other.client.tap({ records: [{ recordType: "mime", mediaType: nasty }] });
     expect((await daemon.stop()).stderr).toMatch(/^(\d{4}-[ -~]+\n)+$/);
+  });
+
+  test("says on standard error, without --all, that a phone beamed a file", async () => {
+    const { box, sim } = await liveDaemon();
+    const listener = box.llcpd(["listen", "--json"]);
+    await until(() => listener.stderr);
+    await sim.touch("android-7", {
+      script: async (phone) => void (await snepGet(await phone.connect(4), FILE_REQUEST)),
+    });
+    await until(() => listener.stderr.includes("no files"));
+    expect(await listener.stop("SIGINT")).toMatchObject({
+      stdout: "",
+      stderr: expect.stringMatching(/: the phone wanted Bluetooth[^{}]*llcpd takes no files\n/),
+    });
   });
 
   test("--cursor carries on where it stopped, with filters", async () => {

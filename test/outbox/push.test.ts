@@ -3,6 +3,7 @@ import { hex } from "../../src/base/bytes.ts";
 import { snepServer } from "../../src/index.ts";
 import { MAX_QUEUED } from "../../src/outbox/outbox.ts";
 import { captured } from "../support/captures.ts";
+import { FILE_REQUEST } from "../support/handover.ts";
 import { blobMessage, bytesOf, textMessage } from "../support/messages.ts";
 import { rawPhone } from "../support/raw-phone.ts";
 import { rig } from "../support/rig.ts";
@@ -135,7 +136,7 @@ describe("get", () => {
     [{ message: "other", service: "store" }, "NOT_FOUND"],
     [{ message: "key", service: "store", maxLength: 10 }, "EXCESS_DATA"],
     [{ message: "key", service: "nothing" }, "NO_SERVICE"],
-    [{ message: { records: [{ recordType: "Hr" }] } }, "NOT_IMPLEMENTED"],
+    [{ message: { ndef: FILE_REQUEST.toString("base64") } }, "NOT_IMPLEMENTED"],
   ])("%j fails with %s", async (params, code) => {
     const { hub, clock, sim } = await rig();
     void sim.touch("android-7", { services });

@@ -82,6 +82,13 @@ describe("registering", () => {
   ])("refuses a bad service (%#)", (services, message) => expect(() => register(services)).toThrow(message));
 });
 
+test("a service's notices are told once for each code, and are bounded", async () => {
+  const codes: string[] = [];
+  const { context, logs } = await scriptedPeer([], {}, { onNotice: (code) => codes.push(code) });
+  for (let n = 0; n < 100; n++) context.notice(`CODE_${n >> 1}`, "trouble");
+  expect([new Set(codes).size, codes.length, logs]).toEqual([16, 16, Array(16).fill("warn trouble")]);
+});
+
 test("the echo services answer after more than two seconds, and hold two datagrams", async () => {
   const { say, idle } = await scriptedPeer(echoServices(), { version: 0x10 });
   for (const pdu of ["40E0 01", "40E0 02", "40E0 03", "4520", "4720 00 AA"]) await say(pdu);

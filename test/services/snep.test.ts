@@ -15,8 +15,8 @@ const message = (code: string, information = bytes(), length = information.lengt
 const [CONTINUE, SUCCESS] = [message("80"), message("81")];
 const fragments = (whole: string) => [...chunks(hex(whole), 128)].map((part) => part.toString("hex"));
 
-async function server(service = defaultSnepServer(1024), options = {}) {
-  const peer = await scriptedPeer([service], {}, options);
+async function server(service = defaultSnepServer(1024), options = {}, remote = {}) {
+  const peer = await scriptedPeer([service], remote, options);
   await peer.say("1120");
   return { ...peer, ...unitsOver(peer, { dsap: 4, ssap: 32 }) };
 }
@@ -59,8 +59,6 @@ describe("the default server", () => {
     ["a short header", "10 02 00", "C2"],
     ["an empty unit", "", "C2"],
     ["an empty Put", message("02"), "C2"],
-    ["broken NDEF framing", message("02", NDEF.subarray(0, -1)), "C2"],
-    ["two NDEF messages", message("02", bytes(NDEF, NDEF)), "C2"],
     ["more than the length says", message("02", NDEF, 3), "C2"],
     ["a Continue out of place", message("00"), "C2"],
   ])("answers %s, and serves the next request", async (_name, request, code) => {
@@ -68,6 +66,15 @@ describe("the default server", () => {
     expect(await send(request)).toEqual([message(code)]);
     expect(delivered).toHaveLength(code === "81" ? 1 : 0);
     expect(await send(message("02", NDEF))).toEqual([SUCCESS]);
+  });
+
+  test.each([
+    ["broken NDEF framing", NDEF.subarray(0, -1)],
+    ["two NDEF messages", bytes(NDEF, NDEF)],
+  ])("answers %s from a peer that is not Android, and serves the next request", async (_name, ndef) => {
+    const { sendAll, delivered } = await server(undefined, {}, { version: 0x13 });
+    expect(await sendAll([message("02", ndef), message("02", NDEF)])).toEqual([[message("C2")], [SUCCESS]]);
+    expect(delivered).toHaveLength(1);
   });
 
   test("lets a fragmented Get finish before it says Not Implemented", async () => {
@@ -134,12 +141,12 @@ describe("a general server", () => {
 });
 
 describe("the client", () => {
-  async function client(cc = "8184", limits = {}) {
+  async function client(cc = "8190", limits = {}) {
     const peer = await scriptedPeer([]);
-    const connecting = peer.context.connect(4, limits);
+    const connecting = peer.context.connect(16, limits);
     await peer.say("0000");
     await peer.say(cc);
-    return { ...peer, ...unitsOver(peer, { dsap: 32, ssap: 4 }), connection: await connecting };
+    return { ...peer, ...unitsOver(peer, { dsap: 32, ssap: 16 }), connection: await connecting };
   }
 
   test("waits for Continue, reports progress, and does not take RR for Success", async () => {
@@ -153,7 +160,7 @@ describe("the client", () => {
   });
 
   test("keeps the first fragment within our own MIU too, and skips Android 4's needless Continue", async () => {
-    const { connection, collect, sendAll } = await client("8184 020207FF", { miu: 128 });
+    const { connection, collect, sendAll } = await client("8190 020207FF", { miu: 128 });
     const put = watch(snepPut(connection, LONG));
     expect((await collect()).map((unit) => unit.length / 2)).toEqual([128]);
     await sendAll([CONTINUE, CONTINUE, SUCCESS]);

@@ -10,7 +10,7 @@ export const get = command({
   describe: "Ask a SNEP server of the next phone for a message",
   options: {
     ...messageOptions,
-    service: text("The name of the SNEP server. The default server takes only handover requests"),
+    service: text("The name of the SNEP server. The default server takes only Bluetooth handover requests"),
     "max-length": number("The longest response to take, in bytes"),
     ...timeoutOption,
     json: flag("Print the result as JSON"),

@@ -60,7 +60,7 @@ async function handle(
 ): Promise<void> {
   const { type, data } = event;
   if (type === "connected" || type === "disconnected" || (type !== "message" && !all)) {
-    // Standard output has only the events that were asked for. The daemon's state and gaps go to standard error.
+    // Standard output has only the events that were asked for. Outages, gaps and notices go to standard error.
     if (type !== "link" && type !== "tag") for (const line of describeEvent(event)) complain(line);
     return;
   }

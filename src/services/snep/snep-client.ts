@@ -2,6 +2,7 @@
 import { bytes, u32 } from "../../base/bytes.ts";
 import type { Connection } from "../../llcp/connection.ts";
 import type { OnBytesSent } from "../../llcp/sender.ts";
+import { androidSurvivesGet } from "../android-handover.ts";
 import {
   DEFAULT_MAX_LENGTH,
   decodeFirstFragment,
@@ -13,6 +14,7 @@ import {
   ResponseCode,
   receiveInformation,
   receiveMore,
+  SNEP_SAP,
   SnepError,
 } from "./snep-message.ts";
 
@@ -29,12 +31,23 @@ export interface SnepGetOptions {
   readonly onProgress?: (bytesReceived: number, total: number) => void;
 }
 
+/** Throws a default server's own answer, Not Implemented (SNEP 6.1), for a Get that would crash an Android phone. */
+export function checkDefaultServerGet(ndef: Uint8Array): void {
+  if (androidSurvivesGet(ndef)) return;
+  throw new SnepError(
+    "NOT_IMPLEMENTED",
+    "a phone's default SNEP server takes no Get but a handover request with a sound Bluetooth carrier: name a service",
+  );
+}
+
 /** Gets the NDEF message that `ndef` identifies (SNEP 4.2). */
 export async function snepGet(
   connection: Connection,
   ndef: Uint8Array,
   { maxLength = DEFAULT_MAX_LENGTH, onProgress }: SnepGetOptions = {},
 ): Promise<Buffer> {
+  // The SAP shows the default server, whichever name the connection was made by.
+  if (connection.remoteSap === SNEP_SAP) checkDefaultServerGet(ndef);
   const first = await request(connection, encodeSnepMessage(RequestCode.GET, bytes(u32(maxLength), ndef)));
   if (first.length <= maxLength) {
     const options = { timeoutMs: RESPONSE_TIMEOUT_MS, onProgress };

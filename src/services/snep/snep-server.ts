@@ -2,6 +2,7 @@
 import { codeOf, DecodeError, messageOf } from "../../base/errors.ts";
 import type { Connection } from "../../llcp/connection.ts";
 import { splitMessage } from "../../ndef/framing.ts";
+import { isFileRequest, reportFileRequest } from "../android-handover.ts";
 import type { ConnectionOptions, Service, ServiceContext } from "../service.ts";
 import {
   DEFAULT_MAX_LENGTH,
@@ -20,6 +21,9 @@ import {
 
 /** A Get starts with Acceptable Length, the size of the longest response that the client takes (SNEP 4.2.1). */
 const ACCEPTABLE_LENGTH_BYTES = 4;
+
+/** The LLCP versions of Android phones. A peer with another version is not Android. */
+const ANDROID_VERSIONS: ReadonlySet<string> = new Set(["1.0", "1.1", "1.2"]);
 
 export interface SnepRequest {
   /** The request's NDEF message, whose framing has been checked. */
@@ -91,7 +95,7 @@ async function serve(
   data: Buffer,
   connection: Connection,
   context: ServiceContext,
-  { put, get, maxLength }: SnepServerOptions & { maxLength: number },
+  { name, put, get, maxLength }: SnepServerOptions & { maxLength: number },
 ): Promise<void> {
   const first = decodeFirstFragment(data);
   if (first.length > Math.max(maxLength, first.information.length)) {
@@ -102,13 +106,23 @@ async function serve(
     splitMessage(ndef);
     return { ndef, connection, context };
   };
+  // Android Beam connects to no SNEP server but the default one.
+  const isDefault = name === SNEP_NAME;
   if (first.code === RequestCode.PUT && put) {
     let confirmed: Promise<void> | undefined;
     const confirm = (): Promise<void> => {
       confirmed ??= connection.send(encodeSnepMessage(ResponseCode.SUCCESS));
       return confirmed;
     };
-    await put({ ...request(information), confirm });
+    try {
+      await put({ ...request(information), confirm });
+    } catch (error) {
+      const mayBeBeam = isDefault && information.length > 0 && ANDROID_VERSIONS.has(context.peer.version);
+      if (!mayBeBeam || failureCodeOf(error) === undefined) throw error;
+      // Android takes any response to a whole Put for success. Only a closed connection tells it of failure.
+      context.log.warn(`refused a request: ${messageOf(error)}`);
+      return connection.abort();
+    }
     // The phone may be gone by now, and its message has been taken all the same.
     void confirm();
   } else if (first.code === RequestCode.GET && get) {
@@ -119,6 +133,15 @@ async function serve(
     if (!found) throw new SnepError("NOT_FOUND", "nothing matches the Get");
     if (found.length > information.readUInt32BE()) throw new SnepError("EXCESS_DATA", "the client takes less");
     await sendResponse(connection, encodeSnepMessage(ResponseCode.SUCCESS, found));
+  } else if (
+    first.code === RequestCode.GET &&
+    isDefault &&
+    isFileRequest(information.subarray(ACCEPTABLE_LENGTH_BYTES))
+  ) {
+    // Android asks here when it finds no handover service. It tells its user when the answer is Not Implemented.
+    reportFileRequest(context);
+    // The phone may leave at once, and that needs no second warning.
+    void connection.send(encodeSnepMessage(FailureCode.NOT_IMPLEMENTED));
   } else if (first.code === RequestCode.CONTINUE || first.code === RequestCode.REJECT) {
     throw new SnepError("BAD_REQUEST", "no response is under way");
   } else throw new SnepError("NOT_IMPLEMENTED", `request code ${first.code} is not served here`);
