@@ -8,6 +8,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { parseArgs } from "node:util";
+import { getHeapCodeStatistics } from "node:v8";
 import { silentLog } from "../src/base/log.ts";
 import { seededRandom } from "../src/base/random.ts";
 import { Client } from "../src/client/client.ts";
@@ -125,8 +126,9 @@ async function usage(): Promise<{ heap: number; handles: number; listeners: numb
   await delay(50);
   gc?.();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
+  const code = getHeapCodeStatistics().code_and_metadata_size;
   const listeners = hub.listenerCount("change") + getEventListeners(hub.stopping, "abort").length + hub.status().queued;
-  return { heap: heapUsed + arrayBuffers, handles: readdirSync("/dev/fd").length + clock.timers, listeners };
+  return { heap: heapUsed - code + arrayBuffers, handles: readdirSync("/dev/fd").length + clock.timers, listeners };
 }
 
 // The first fifth warms up the JIT and fills the inbox.
@@ -148,8 +150,8 @@ for (const [number, told] of acknowledged.entries()) {
 }
 const total = acknowledged.reduce((sum, told) => sum + told, 0);
 if (total < taps / 2) problems.push(`only ${total} taps got through`);
-// Compiled code keeps growing a little, and a timer or two depends on the moment.
-if (after.heap - before.heap > 1_500_000) problems.push("the heap grew");
+// The heap is counted without compiled code. V8's own lists still grow a little, and timers depend on the moment.
+if (after.heap - before.heap > 1_000_000) problems.push("the heap grew");
 if (after.handles > before.handles + 2) problems.push("handles or timers piled up");
 if (after.listeners > before.listeners + 1) problems.push("listeners piled up");
 

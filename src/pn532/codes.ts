@@ -131,6 +131,8 @@ export const ChipStatus = {
 /** The index of a rate is its code in SetSerialBaudRate (7.2.8). */
 export const BAUD_RATES = [9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000] as const;
 export const POWER_ON_BAUD_RATE = 115200;
+/** The highest rate that llcpd chooses by itself. Few ports have the one above it. */
+export const HIGHEST_AUTO_BAUD_RATE = 921600;
 
 /** The wait that a timeout code of RFConfiguration stands for (7.3.1, table 17). Code 0 means for ever. */
 export function timeoutOfCode(code: number): number {

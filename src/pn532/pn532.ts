@@ -86,8 +86,13 @@ export class Pn532 {
     await sleep(this.#clock, 50);
   }
 
-  /** Leaves the chip as the next program expects it: idle, with its field off, at 115200 baud. */
-  async restore(): Promise<void> {
+  /** Closes the line, and leaves a chip that answers as the next program expects it: idle, field off, at 115200 baud. */
+  async handBack(): Promise<void> {
+    await this.#restore().catch(() => {});
+    await this.transport.line.close();
+  }
+
+  async #restore(): Promise<void> {
     this.transport.resume();
     if (!(await this.baud.wake()) && !(await this.baud.wake())) return;
     await this.chip.setField(false);

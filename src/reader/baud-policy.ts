@@ -1,12 +1,11 @@
 /** Chooses a reader's baud rate over time: down when the line has errors, and up again after a long clean run. */
 import { codeOf } from "../base/errors.ts";
-import { BAUD_RATES, POWER_ON_BAUD_RATE } from "../pn532/codes.ts";
+import { BAUD_RATES, HIGHEST_AUTO_BAUD_RATE, POWER_ON_BAUD_RATE } from "../pn532/codes.ts";
 import { ChipLostError } from "../pn532/line.ts";
 import type { BaudSetting } from "../pn532/pn532.ts";
 import type { Transport } from "../pn532/transport.ts";
 import type { ReaderContext } from "./context.ts";
 
-const HIGHEST_AUTO_BAUD_RATE = 921_600;
 /** This many line errors within that many commands mean that the baud rate is too high. */
 const STEP_DOWN = { errors: 5, commands: 500 };
 /** The time without a line error after which a higher rate is tried again. It doubles with each try. */
@@ -15,8 +14,8 @@ const CLEAN_RUN_MS = { first: 10 * 60_000, longest: 24 * 3_600_000 };
 export class BaudPolicy {
   readonly #context: ReaderContext;
   /** A rate above this one has lost the chip. It is never tried again, since only a power cut mends that. */
-  #ceiling = HIGHEST_AUTO_BAUD_RATE;
-  #limit = HIGHEST_AUTO_BAUD_RATE;
+  #ceiling: number = HIGHEST_AUTO_BAUD_RATE;
+  #limit: number = HIGHEST_AUTO_BAUD_RATE;
   #cleanRunMs = CLEAN_RUN_MS.first;
   #cleanSince = 0;
   /** The transport's counts when the present window of commands began. */

@@ -29,7 +29,7 @@ const PATIENT_ROUNDS = 3;
 const RESUME_MS = 5000;
 
 /** As initiator the chip waits for each frame, so nothing can overflow. */
-export const OVERFLOW_REMEDY =
+const OVERFLOW_REMEDY =
   'Raise baud, lower the latency of a USB adapter (see "llcpd doctor"), or set role = "initiator"';
 
 /** The handlers for phones, tags and the emulated tag. They keep their state when the chip is set up anew. */

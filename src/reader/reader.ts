@@ -78,8 +78,7 @@ export class Reader {
       }
     }
     cancelGrace?.();
-    await this.#pn532?.restore().catch(() => {});
-    await this.#close();
+    await this.#pn532?.handBack();
   }
 
   /** Applies the remedies that are due, and opens the port if it is closed. */

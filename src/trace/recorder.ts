@@ -3,8 +3,7 @@ import { type FileHandle, open, rename } from "node:fs/promises";
 import type { Clock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import { printable } from "../base/strings.ts";
-import type { Line, LineListener } from "../pn532/line.ts";
+import { lineRecorder, type RecordLine } from "./line-recorder.ts";
 import { formatEntry, TRACE_HEADER, type TraceEntry } from "./trace-file.ts";
 
 /** An idle reader writes about 10 MB an hour. At this size the file becomes FILE.1 and a new one begins. */
@@ -27,11 +26,9 @@ async function openFresh(path: string): Promise<FileHandle> {
 }
 
 export class Recorder {
+  readonly record: RecordLine;
   readonly #path: string;
-  readonly #clock: Clock;
   readonly #log: Log;
-  readonly #startedAt: number;
-  readonly #readers: string[] = [];
   #file: FileHandle | undefined;
   #size = 0;
   #backlog = "";
@@ -40,9 +37,8 @@ export class Recorder {
   private constructor(path: string, file: FileHandle, clock: Clock, log: Log) {
     this.#path = path;
     this.#file = file;
-    this.#clock = clock;
     this.#log = log;
-    this.#startedAt = clock.now();
+    this.record = lineRecorder(clock, (entry) => this.#append(entry));
   }
 
   static async open(path: string, clock: Clock, log: Log): Promise<Recorder> {
@@ -50,40 +46,6 @@ export class Recorder {
       throw new LlcpdError("BAD_TRACE", `cannot write the trace: ${messageOf(error)}`);
     });
     return new Recorder(path, file, clock, log);
-  }
-
-  /** Wraps `line` so that all its traffic is recorded. */
-  record(name: string, line: Line): Line {
-    if (!this.#readers.includes(name)) this.#readers.push(name);
-    const reader = this.#readers.indexOf(name) + 1;
-    const record = (kind: TraceEntry["kind"], text: string): void =>
-      this.#append({ time: this.#clock.now() - this.#startedAt, reader, kind, text });
-    record("#", `opened ${printable(name)}`);
-    return {
-      maxBaudRate: line.maxBaudRate,
-      firstDataDelayMs: line.firstDataDelayMs,
-      get baudRate(): number {
-        return line.baudRate;
-      },
-      listen: (listener: LineListener): void =>
-        line.listen({
-          data: (chunk) => {
-            record("<", chunk.toString("hex"));
-            listener.data(chunk);
-          },
-          lost: (error) => {
-            record("#", printable(error.message));
-            listener.lost(error);
-          },
-        }),
-      write: (data: Buffer): void => {
-        record(">", data.toString("hex"));
-        line.write(data);
-      },
-      setBaudRate: (baudRate: number): Promise<void> =>
-        line.setBaudRate(baudRate).then(() => record("#", `${baudRate} baud`)),
-      close: (): Promise<void> => line.close(),
-    };
   }
 
   async close(): Promise<void> {

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { until } from "../support/processes.ts";
 import { ptyReader } from "../support/pty-reader.ts";
@@ -27,5 +28,36 @@ describe("on a pseudo-terminal", () => {
       status: 1,
       stdout: expect.stringMatching(/FAIL {2}no PN532 answers.*mode switches.*Cross the wires/s),
     });
+  });
+
+  async function pair(options = {}, latencyMs = 0) {
+    const a = await ptyReader(options);
+    const b = await ptyReader({ ...options, air: a.sim.air, seed: 2 });
+    b.sim.cable.latencyMs = latencyMs;
+    const box = sandbox();
+    return { box, b, ...(await box.llcpd(["doctor", "--device", a.path, "--pair", b.path, "--report", "r"]).exited) };
+  }
+
+  test("--pair passes on two chips, and --report writes what replay plays", async () => {
+    const { box, status, stdout } = await pair();
+    expect([status, stdout.match(/^ok +[AB] polls/gm).length], stdout).toEqual([0, 28]);
+    expect(readFileSync(box.path("r"), "utf8")).toMatch(/# llcpd \d.*found a PN532 v1.6.*# ok +B polls A/s);
+    expect(await box.llcpd(["replay", "r"]).exited).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining("16006 bytes by snep"),
+    });
+  });
+
+  test("--pair names the role as the remedy where a slow adapter lets the FIFO overflow", async () => {
+    const { b, status, stdout } = await pair({ harsh: { fifoOverflows: true } }, 16);
+    expect(stdout).toMatch(new RegExp(`FAIL +A polls B +16 kB.*overflow.*\\n +For ${b.path}, set role = "initiator"`));
+    expect(status).toBe(1);
+  });
+
+  test("--report works with one reader", async () => {
+    const [{ path }, box] = [await ptyReader(), sandbox()];
+    await box.llcpd(["doctor", "--device", path, "--report", "r"]).exited;
+    expect(readFileSync(box.path("r"), "utf8")).toMatch(/^# llcpd trace 1\n.*PN532 v1.6.*\n[\d.]+ 1 > /s);
+    expect((await box.llcpd(["replay", "r"]).exited).status).toBe(0);
   });
 });

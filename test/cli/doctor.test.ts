@@ -2,6 +2,7 @@ import { chmodSync, mkdirSync, symlinkSync } from "node:fs";
 import { dirname } from "node:path";
 import { describe, expect, test } from "vitest";
 import { checkHost, listPorts } from "../../src/cli/doctor/check-host.ts";
+import { linesOf } from "../../src/cli/doctor/finding.ts";
 import { sandbox } from "../support/sandbox.ts";
 
 describe("on a mock of a Pi's files", () => {
@@ -16,7 +17,9 @@ describe("on a mock of a Pi's files", () => {
     return box;
   }
   const trouble = (root: string, path = "/dev/serial0") =>
-    [...checkHost(path, root)].filter(({ level }) => level !== "ok");
+    [...checkHost(path, root)]
+      .filter(({ level }) => level !== "ok")
+      .map((found) => ({ level: found.level, text: linesOf(found)[0], fix: found.fix }));
   const finding = (level: string, text: string, fix: string) => [
     { level, text: expect.stringContaining(text), fix: expect.arrayContaining([expect.stringContaining(fix)]) },
   ];

@@ -115,7 +115,7 @@ describe("the baud rate", () => {
     const { clock, sim, pn532 } = await ready();
     await clock.run(pn532.setUp({ upTo: 921600 }));
     expect([sim.cable.baudRate, sim.chip.state.uart.baudRate]).toEqual([921600, 921600]);
-    await clock.run(pn532.restore());
+    await clock.run(pn532.handBack());
     expect([sim.cable.baudRate, sim.chip.state.uart.baudRate]).toEqual([115200, 115200]);
   });
 

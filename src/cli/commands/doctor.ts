@@ -1,8 +1,5 @@
 import { command, flag, number, text } from "../command.ts";
-import type { Finding } from "../doctor/finding.ts";
-import { print } from "../output.ts";
-
-const MARKS = { ok: "ok  ", note: "note", fail: "FAIL" };
+import { UsageError } from "../output.ts";
 
 export const doctor = command({
   name: "doctor",
@@ -12,33 +9,16 @@ export const doctor = command({
     config: text("A TOML file of settings"),
     tap: flag("Then wait for a phone, and print what it offers"),
     timeout: number("How many seconds --tap waits. Default: 30"),
+    pair: text("A second reader that faces the first: each then tests the other"),
+    report: text("Write versions, results and a trace to this file, for a bug report"),
   },
-  async run({ device, config: file, tap, timeout = 30 }) {
+  examples: [["$0 doctor --device /dev/serial0 --pair /dev/ttyUSB0 --report pair.txt", "Two readers test each other"]],
+  async run({ device, config: file, tap, timeout = 30, pair, report }) {
+    if (tap && pair !== undefined) throw new UsageError("Give --tap or --pair, not both");
     const { loadConfig } = await import("../../config/load.ts");
-    const { deviceNamed } = await import("../../daemon/devices.ts");
-    const { checkHost, listPorts } = await import("../doctor/check-host.ts");
-    const { checkChip } = await import("../doctor/check-chip.ts");
-    const { checkPhone } = await import("../doctor/check-phone.ts");
+    const { examine } = await import("../doctor/examine.ts");
     const config = await loadConfig({ config: file, device }, process.env);
-    const report = async (findings: Iterable<Finding> | AsyncIterable<Finding>): Promise<boolean> => {
-      let passed = true;
-      for await (const { level, text, fix = [] } of findings) {
-        await print(`${MARKS[level]}  ${text}`, ...fix.map((line) => `      ${line}`));
-        passed &&= level !== "fail";
-      }
-      if (!passed) process.exitCode = 1;
-      return passed;
-    };
-    await report([listPorts()]);
-    for (const name of config.device) {
-      const reader = await deviceNamed(name, config.role);
-      const host: Iterable<Finding> = reader.simulator
-        ? [{ level: "note", text: `${name} is SIMULATED` }]
-        : checkHost(name);
-      if ((await report(host)) && (await report(checkChip(reader))) && tap) {
-        await report(checkPhone(reader, config, timeout * 1000));
-      }
-      reader.close?.();
-    }
+    const healthy = await examine({ config, pair, tapMs: tap ? timeout * 1000 : undefined, reportFile: report });
+    if (!healthy) process.exitCode = 1;
   },
 });

@@ -1,12 +1,13 @@
 /** The doctor's checks of the PN532 and of the serial line to it. */
 import { systemClock } from "../../base/clock.ts";
-import { codeOf, LlcpdError } from "../../base/errors.ts";
+import { LlcpdError } from "../../base/errors.ts";
 import type { OwnedDevice } from "../../daemon/devices.ts";
 import { POWER_ON_BAUD_RATE } from "../../pn532/codes.ts";
+import { ChipLostError } from "../../pn532/line.ts";
 import { Pn532 } from "../../pn532/pn532.ts";
 import type { Finding } from "./finding.ts";
 
-const RATES = [115200, 230400, 460800, 921600];
+export const BAUD_RATES_TO_TEST: readonly number[] = [115200, 230400, 460800, 921600];
 const TESTS_PER_RATE = 5;
 
 const WIRING = [
@@ -17,10 +18,12 @@ const WIRING = [
 const PORT_FIX = [
   'Stop any program that uses the port, as with "sudo systemctl stop llcpd", and check that it is a serial port.',
 ];
-const LINE_FIX = ["Use shorter wires, check the ground wire and each plug, and give the board a steady supply."];
+export const LINE_FIX: readonly string[] = [
+  "Use shorter wires, check the ground wire and each plug, and give the board a steady supply.",
+];
 
 /** Finds the chip, reads its firmware version and tests the line at each rate. The chip is left at 115200 baud. */
-export async function* checkChip(device: OwnedDevice): AsyncGenerator<Finding> {
+export async function* checkChip(device: OwnedDevice, maxBaudRate: number): AsyncGenerator<Finding> {
   let pn532: Pn532 | undefined;
   try {
     pn532 = new Pn532(await device.open(), device.simulator?.air.clock ?? systemClock);
@@ -31,18 +34,24 @@ export async function* checkChip(device: OwnedDevice): AsyncGenerator<Finding> {
     if (firmware !== "PN532 v1.6") {
       yield { level: "note", text: "llcpd is written for the PN532 with firmware 1.6; this may be a clone" };
     }
-    yield* checkRates(pn532);
+    yield* checkRates(pn532, maxBaudRate);
   } catch (error) {
     if (!(error instanceof LlcpdError)) throw error;
-    yield { level: "fail", text: error.message, fix: codeOf(error) === "line" ? PORT_FIX : WIRING };
+    yield { level: "fail", text: error.message, fix: fixFor(error) };
   } finally {
-    await pn532?.restore().catch(() => {});
-    await pn532?.transport.line.close();
+    await pn532?.handBack();
   }
 }
 
-async function* checkRates({ baud, transport }: Pn532): AsyncGenerator<Finding> {
-  for (const rate of RATES.filter((rate) => rate <= (transport.line.maxBaudRate ?? Infinity))) {
+function fixFor(error: LlcpdError): readonly string[] {
+  if (error instanceof ChipLostError)
+    return ["With that setting in its --config, the doctor stays below that rate too."];
+  return error.code === "line" ? PORT_FIX : WIRING;
+}
+
+async function* checkRates({ baud, transport }: Pn532, maxBaudRate: number): AsyncGenerator<Finding> {
+  const highest = Math.min(maxBaudRate, transport.line.maxBaudRate ?? Infinity);
+  for (const rate of BAUD_RATES_TO_TEST.filter((rate) => rate <= highest)) {
     let passed = 0;
     while (passed < TESTS_PER_RATE && (await baud.attempt(rate))) passed++;
     if (passed < TESTS_PER_RATE) {

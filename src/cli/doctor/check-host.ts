@@ -118,5 +118,5 @@ function checkOtherProcesses(device: string, root: string): Finding {
     ],
   ];
   const fix = fixes.find(([pattern]) => pattern.test(commandLine))?.[1] ?? `Stop that program, or run "kill ${pid}".`;
-  return { level: "fail", text: `process ${pid} has ${device} open: ${commandLine}`, fix: [fix] };
+  return { level: "fail", text: `process ${pid} has ${device} open`, secret: commandLine, fix: [fix] };
 }
