@@ -4,23 +4,42 @@ import type { LinkInfo, MessageEvent, ReaderEvent, TagEvent } from "../api/proto
 import { count } from "../base/strings.ts";
 import type { ClientEvent } from "../client/events.ts";
 import type { NdefRecord } from "../ndef/record.ts";
+import type { Contact } from "../ndef/types/contact.ts";
 
 const SHOWN_BYTES = 32;
+const SHOWN_CHARACTERS = 200;
+
+function describeContact({ name, organization, phones = [], emails = [] }: Contact): string {
+  const ways = [...phones.map(({ number }) => number), ...emails.map(({ address }) => address)];
+  return [JSON.stringify(name ?? organization ?? ""), ...ways].join(", ");
+}
+
+/** A text/* record can be a whole file, so only its start is shown. Of these records, only a vCard has a value. */
+function describeTextMedia(text: string, value: unknown, size: string): string {
+  if (value !== undefined) return describeContact(value as Contact);
+  return `${size}: ${JSON.stringify(text.slice(0, SHOWN_CHARACTERS))}${text.length > SHOWN_CHARACTERS ? "..." : ""}`;
+}
 
 function contentOf({ text, lang, url, value, mediaType, payload, error, records }: NdefRecord): string {
   const data = Buffer.from(payload, "base64");
-  if (text !== undefined) return `${JSON.stringify(text)} (${lang})`;
+  if (text !== undefined && mediaType === undefined) return `${JSON.stringify(text)} (${lang})`;
   if (url !== undefined) return url;
   if (records) return "";
   const size = count(data.length, "byte");
   const raw = data.length > 0 && data.length <= SHOWN_BYTES ? `${size}: ${data.toString("hex")}` : size;
-  const content = value === undefined ? raw : JSON.stringify(value);
+  const binary = (): string => (value === undefined ? raw : JSON.stringify(value));
+  const content = text === undefined ? binary() : describeTextMedia(text, value, size);
   return [mediaType, content, error && `not decoded: ${error}`].filter(Boolean).join(", ");
+}
+
+function idOf({ id, rawId }: NdefRecord): string {
+  if (rawId) return ` [id 0x${Buffer.from(rawId, "base64").toString("hex")}]`;
+  return id ? ` [id ${id}]` : "";
 }
 
 export function describeRecords(records: readonly NdefRecord[], indent = "  "): string[] {
   return records.flatMap((record) => [
-    `${indent}${record.recordType.padEnd(5)} ${contentOf(record)}${record.id ? ` [id ${record.id}]` : ""}`.trimEnd(),
+    `${indent}${record.recordType.padEnd(5)} ${contentOf(record)}${idOf(record)}`.trimEnd(),
     ...describeRecords(record.records ?? [], `${indent}  `),
   ]);
 }

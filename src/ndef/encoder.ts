@@ -8,13 +8,20 @@ import { codecOf, type TypeName, typeNameOf } from "./types/known-types.ts";
 
 const anything = z.unknown().optional();
 const list = z.array(z.unknown()).min(1, "must hold a record").max(MAX_RECORDS);
+const rawName = z
+  .base64()
+  .transform((text): Buffer => Buffer.from(text, "base64"))
+  .refine((data) => data.length <= 255, "must be at most 255 bytes")
+  .optional();
 /** The fields of a record. Each type's codec checks the content fields, so this schema lets them through. */
 const fields = z.strictObject({
   recordType: z.string().min(1).optional(),
   // TNF 6 is only for the later chunks of a record (NDEF 3.2.6), and we never write chunks.
   tnf: z.literal([0, 1, 2, 3, 4, 5, 7]).optional(),
   type: z.string().optional(),
-  id: textOfAtMost(255).default(""),
+  id: z.string().default(""),
+  rawType: rawName,
+  rawId: rawName,
   payload: z.union([z.base64(), z.instanceof(Uint8Array)], "must be base64").optional(),
   mediaType: z.string().optional(),
   url: z.string().optional(),
@@ -44,21 +51,24 @@ function encodeRecords(records: readonly RecordInit[], parent: string, depth: nu
 function encodeRecord(record: RecordInit, parent: string, depth: number): RawRecord {
   const given = checked(fields, record);
   const name = nameOf(given);
+  const type = given.rawType ?? Buffer.from(name.type);
+  const id = given.rawId ?? Buffer.from(checked(textOfAtMost(255), given.id, "id"));
   const nested = (records: readonly RecordInit[]): Buffer => encodeRecords(records, name.type, depth + 1);
   const payload =
     typeof given.payload === "string"
       ? Buffer.from(given.payload, "base64")
       : (given.payload ?? codecOf(name, parent)?.encode(record, nested) ?? opaquePayload(record, name, nested));
-  if (name.tnf === Tnf.empty && (payload.length > 0 || given.id || name.type)) {
+  if (name.tnf === Tnf.empty && payload.length + id.length + type.length > 0) {
     throw new EncodeError([], "an empty record has no type, ID or payload");
   }
-  return { tnf: name.tnf, type: Buffer.from(name.type), id: Buffer.from(given.id), payload: asBuffer(payload) };
+  return { tnf: name.tnf, type, id, payload: asBuffer(payload) };
 }
 
-function nameOf({ recordType, tnf, type, mediaType, url }: Fields): TypeName {
+function nameOf({ recordType, tnf, type, rawType, mediaType, url }: Fields): TypeName {
   const named = recordType === undefined ? undefined : typeNameOf(recordType);
   const chosenTnf = tnf ?? named?.tnf;
   if (chosenTnf === undefined) throw new EncodeError(["recordType"], "is missing, and so is tnf");
+  if (rawType) return { tnf: chosenTnf, type: rawType.toString() };
   const fromContent = new Map<number, [field: string, type: string | undefined]>([
     [Tnf.media, ["mediaType", mediaType ?? "application/octet-stream"]],
     [Tnf.absoluteUrl, ["url", url]],

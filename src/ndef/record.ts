@@ -1,6 +1,6 @@
 /** An NDEF (NFC Data Exchange Format) record as plain JSON, and the helpers that every record type's codec uses. */
 import { z } from "zod";
-import { LlcpdError } from "../base/errors.ts";
+import { type DecodeError, LlcpdError } from "../base/errors.ts";
 import { pathText, validate } from "../base/validate.ts";
 
 export const TEXT_ENCODINGS = ["utf-8", "utf-16be", "utf-16le"] as const;
@@ -16,6 +16,8 @@ export interface RecordContent {
   readonly records?: readonly NdefRecord[];
   /** The content of the other known types. */
   readonly value?: unknown;
+  /** Why the payload, or a field of it, was not decoded. */
+  readonly error?: string;
 }
 
 /** A record as subscribers get it. It is plain JSON. */
@@ -26,10 +28,11 @@ export interface NdefRecord extends RecordContent {
   readonly tnf: number;
   readonly type: string;
   readonly id: string;
+  /** The bytes of the type and of the ID in base64, each only where its text does not give them. */
+  readonly rawType?: string;
+  readonly rawId?: string;
   /** The raw payload, in base64. */
   readonly payload: string;
-  /** Why the payload could not be decoded. */
-  readonly error?: string;
 }
 
 /** A record to encode: `recordType` and its content, or the raw fields. A `payload` wins over any content. */
@@ -60,14 +63,23 @@ export function checked<T>(schema: z.ZodType<T>, input: unknown, ...at: Property
   return validate(schema, input, (path, problem) => new EncodeError([...at, ...path], problem));
 }
 
+/** Takes the reason why a field was left out of a value. The first reason becomes the record's `error`. */
+export type LeftOut = (reason: DecodeError) => void;
+
 /** A codec for a type whose whole content is `value`. */
 export function valueCodec<T>(
   schema: z.ZodType<T>,
-  decode: (payload: Buffer) => T,
+  decode: (payload: Buffer, leftOut: LeftOut) => T,
   encode: (value: T) => Buffer,
 ): RecordCodec {
   return {
-    decode: (payload) => ({ value: decode(payload) }),
+    decode(payload: Buffer): RecordContent {
+      let error: string | undefined;
+      const value = decode(payload, ({ message }) => {
+        error ??= message;
+      });
+      return { value, ...(error && { error }) };
+    },
     encode: ({ value }) => encode(checked(schema, value, "value")),
   };
 }

@@ -1,12 +1,16 @@
 /** Bluetooth and Wi-Fi records are both lists of numbered attributes. A table maps those to an object's keys. */
 import { z } from "zod";
 import type { ByteReader } from "../../base/bytes.ts";
+import { DecodeError, tryDecode } from "../../base/errors.ts";
+import type { LeftOut } from "../record.ts";
+import { withoutPadding } from "./text.ts";
 
 export interface Attribute<T> {
   readonly code: number;
   /** The length of the data in bytes, if the length is fixed. */
   readonly length?: number;
-  read(data: Buffer): T;
+  /** Undefined leaves the attribute out, with no error. */
+  read(data: Buffer): T | undefined;
   write(value: T): Buffer;
 }
 
@@ -17,11 +21,31 @@ export interface RawAttribute {
   readonly data: Buffer;
 }
 
-/** Attributes that the table does not know stay in the raw payload only. */
+export type FoundAttribute = RawAttribute & { readonly offset: number };
+
+/** Calls `next` until it gives undefined or the data ends. An attribute that is cut off ends the list. */
+export function splitAttributes(
+  reader: ByteReader,
+  next: () => RawAttribute | undefined,
+  leftOut: LeftOut,
+): FoundAttribute[] {
+  const items: FoundAttribute[] = [];
+  while (reader.remaining > 0) {
+    const { offset } = reader;
+    const item = tryDecode(next);
+    if (item instanceof DecodeError) leftOut(item);
+    if (item instanceof DecodeError || !item) break;
+    items.push({ code: item.code, data: item.data, offset });
+  }
+  return items;
+}
+
+/** Attributes that the table does not know, or that have the wrong length, stay in the raw payload only. */
 export function readAttributes<Value>(
   reader: ByteReader,
-  items: readonly (RawAttribute & { readonly offset: number })[],
+  items: readonly FoundAttribute[],
   table: AttributeTable<Value>,
+  leftOut: LeftOut,
 ): Partial<Value> {
   const value: Partial<Value> = {};
   for (const key in table) {
@@ -29,9 +53,11 @@ export function readAttributes<Value>(
     const item = items.find(({ code }) => code === attribute?.code);
     if (!attribute || !item) continue;
     if (item.data.length !== (attribute.length ?? item.data.length)) {
-      throw reader.error(key, `must have ${attribute.length} bytes, not ${item.data.length}`, item.offset);
+      leftOut(reader.error(key, `must have ${attribute.length} bytes, not ${item.data.length}`, item.offset));
+      continue;
     }
-    value[key] = attribute.read(item.data);
+    const field = attribute.read(item.data);
+    if (field !== undefined) value[key] = field;
   }
   return value;
 }
@@ -48,7 +74,7 @@ export function writeAttributes<Value>(value: Value, table: AttributeTable<Value
 }
 
 export function textAttribute(code: number): Attribute<string> {
-  return { code, read: (data) => data.toString(), write: (text) => Buffer.from(text) };
+  return { code, read: (data) => withoutPadding(data.toString()), write: (text) => Buffer.from(text) };
 }
 
 export const macAddress = z.string().regex(/^[0-9a-f]{2}(:[0-9a-f]{2}){5}$/i, 'must be like "01:23:45:67:89:AB"');

@@ -1,15 +1,17 @@
 /** The records that carry Bluetooth pairing data. Bluetooth puts the low byte first, in addresses and keys too. */
 import { z } from "zod";
 import { ByteReader, bytes, chunks, u16 } from "../../base/bytes.ts";
-import { type RecordCodec, textOfAtMost, unsigned, valueCodec } from "../record.ts";
+import { type LeftOut, type RecordCodec, textOfAtMost, unsigned, valueCodec } from "../record.ts";
 import {
   type Attribute,
   type AttributeTable,
   addressBytes,
   addressText,
+  type FoundAttribute,
   macAddress,
   type RawAttribute,
   readAttributes,
+  splitAttributes,
   textAttribute,
   writeAttributes,
 } from "./attributes.ts";
@@ -95,16 +97,13 @@ const LE: AttributeTable<BluetoothLe> = {
   random: keyAttribute(0x23),
 };
 
-function readRawAttributes(reader: ByteReader): (RawAttribute & { offset: number })[] {
-  const items = [];
-  while (reader.remaining > 0) {
-    const { offset } = reader;
+function readRawAttributes(reader: ByteReader, leftOut: LeftOut): FoundAttribute[] {
+  const next = (): RawAttribute | undefined => {
     const item = reader.counted("data item");
     // A length of zero ends the list; padding follows.
-    if (item.length === 0) break;
-    items.push({ code: item.readUInt8(), data: item.subarray(1), offset });
-  }
-  return items;
+    return item.length === 0 ? undefined : { code: item.readUInt8(), data: item.subarray(1) };
+  };
+  return splitAttributes(reader, next, leftOut);
 }
 
 function writeRawAttributes(items: readonly RawAttribute[]): Buffer {
@@ -134,14 +133,18 @@ function writeUuids(uuids: readonly string[]): RawAttribute[] {
 
 export const bluetoothCodec: RecordCodec = valueCodec<Bluetooth>(
   bluetooth,
-  (payload) => {
+  (payload, leftOut) => {
     const reader = new ByteReader(payload, "Bluetooth record");
     // The length field is skipped: it repeats the payload's length, and early Android swaps its two bytes.
     reader.take(2, "length");
     const address = addressText(reversed(reader.take(6, "address")));
-    const items = readRawAttributes(reader);
+    const items = readRawAttributes(reader, leftOut);
     const serviceClasses = readUuids(items);
-    return { address, ...readAttributes(reader, items, BR_EDR), ...(serviceClasses.length > 0 && { serviceClasses }) };
+    return {
+      address,
+      ...readAttributes(reader, items, BR_EDR, leftOut),
+      ...(serviceClasses.length > 0 && { serviceClasses }),
+    };
   },
   (value) => {
     const items = writeRawAttributes([...writeAttributes(value, BR_EDR), ...writeUuids(value.serviceClasses ?? [])]);
@@ -151,13 +154,16 @@ export const bluetoothCodec: RecordCodec = valueCodec<Bluetooth>(
 
 export const bluetoothLeCodec: RecordCodec = valueCodec<BluetoothLe>(
   bluetoothLe,
-  (payload) => {
+  (payload, leftOut) => {
     const reader = new ByteReader(payload, "Bluetooth LE record");
-    const items = readRawAttributes(reader);
-    const value = readAttributes(reader, items, LE);
+    const items = readRawAttributes(reader, leftOut);
+    const value = readAttributes(reader, items, LE, leftOut);
     const item = items.find(({ code }) => code === LE_ADDRESS);
     if (!item) return value;
-    if (item.data.length !== 7) throw reader.error("address", "must have 7 bytes", item.offset);
+    if (item.data.length !== 7) {
+      leftOut(reader.error("address", "must have 7 bytes", item.offset));
+      return value;
+    }
     const address = addressText(reversed(item.data.subarray(0, 6)));
     return { address, addressType: item.data.readUInt8(6) & 1 ? "random" : "public", ...value };
   },

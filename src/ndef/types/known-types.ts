@@ -4,9 +4,11 @@ import { ByteReader } from "../../base/bytes.ts";
 import { Tnf } from "../framing.ts";
 import { type RecordCodec, valueCodec } from "../record.ts";
 import { BLUETOOTH_LE_TYPE, BLUETOOTH_TYPE, bluetoothCodec, bluetoothLeCodec } from "./bluetooth.ts";
+import { contactCodec, VCARD_TYPES } from "./contact.ts";
 import { handoverCarrierCodec, handoverCodec, handoverParts } from "./handover.ts";
 import { smartPosterCodec, smartPosterParts } from "./smart-poster.ts";
-import { readText, textCodec } from "./text.ts";
+import { readText, textCodec, withoutPadding } from "./text.ts";
+import { textMediaCodec } from "./text-media.ts";
 import { uriCodec } from "./uri.ts";
 import { WIFI_TYPE, wifiCodec } from "./wifi.ts";
 
@@ -40,7 +42,9 @@ export function recordTypeOf({ tnf, type }: TypeName): string {
 
 const androidApplicationCodec = valueCodec(
   z.strictObject({ package: z.string() }),
-  (payload) => ({ package: readText(new ByteReader(payload, "Android application record"), "package name") }),
+  (payload) => ({
+    package: withoutPadding(readText(new ByteReader(payload, "Android application record"), "package name")),
+  }),
   (value) => Buffer.from(value.package),
 );
 
@@ -65,12 +69,19 @@ const MEDIA = new Map([
   [WIFI_TYPE, wifiCodec],
 ]);
 
+/** Parameters, as in `text/plain; charset=utf-8`, play no part in the choice. */
+function mediaCodecOf(mediaType: string): RecordCodec | undefined {
+  const name = mediaType.replace(/;.*/s, "").trim().toLowerCase();
+  if (VCARD_TYPES.includes(name)) return contactCodec(mediaType);
+  return name.startsWith("text/") ? textMediaCodec(mediaType) : MEDIA.get(name);
+}
+
 /**
  * A local type means something only within its `parent` (RTD 2.3). Media types and external types are compared
  * without case (for external types, RTD 3.3). RTD is the NFC Forum's Record Type Definition.
  */
 export function codecOf({ tnf, type }: TypeName, parent: string): RecordCodec | undefined {
   if (tnf === Tnf.wellKnown) return WELL_KNOWN.get(type) ?? LOCAL.get(`${parent}:${type}`);
-  if (tnf === Tnf.media) return MEDIA.get(type.toLowerCase());
+  if (tnf === Tnf.media) return mediaCodecOf(type);
   return tnf === Tnf.external && type.toLowerCase() === "android.com:pkg" ? androidApplicationCodec : undefined;
 }

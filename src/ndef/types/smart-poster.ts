@@ -3,7 +3,7 @@ import { z } from "zod";
 import { ByteReader, bytes, u32 } from "../../base/bytes.ts";
 import { DecodeError } from "../../base/errors.ts";
 import { checked, type RecordCodec, type RecordInit, unsigned, valueCodec } from "../record.ts";
-import { readText } from "./text.ts";
+import { readText, withoutPadding } from "./text.ts";
 
 /** The index of an action is its code (Smart Poster 3.3.3). */
 const POSTER_ACTIONS = ["do", "save", "edit"] as const;
@@ -32,7 +32,7 @@ export const smartPosterParts: Readonly<Record<string, RecordCodec>> = {
   s: valueCodec(unsigned(32), (payload) => new ByteReader(payload, "size record").u32("size"), u32),
   t: valueCodec(
     z.string(),
-    (payload) => readText(new ByteReader(payload, "type record"), "media type"),
+    (payload) => withoutPadding(readText(new ByteReader(payload, "type record"), "media type")),
     (text) => Buffer.from(text),
   ),
 };
@@ -45,7 +45,9 @@ export const smartPosterCodec: RecordCodec = {
     const url = records.find((record) => record.recordType === "url")?.url;
     if (url === undefined) throw new DecodeError("Smart Poster: the message at offset 0 has no readable URI record");
     const value: Record<string, unknown> = {};
-    const titles = records.flatMap(({ text, lang }) => (text === undefined ? [] : { text, lang }));
+    const titles = records.flatMap(({ recordType, text, lang }) =>
+      recordType === "text" && text !== undefined ? { text, lang } : [],
+    );
     const icons = records.flatMap(({ mediaType = "", payload }) =>
       /^(image|video)\//i.test(mediaType) ? { mediaType, payload } : [],
     );

@@ -17,6 +17,13 @@ const content = z.object({
   encoding: z.enum(TEXT_ENCODINGS).default("utf-8"),
 });
 
+/** Writers in C end a URL, a name or a key with NUL, or fill a field of fixed size with it. */
+export function withoutPadding(text: string): string {
+  let end = text.length;
+  while (text[end - 1] === "\0") end--;
+  return text.slice(0, end);
+}
+
 /** Reads the rest as text. Bytes that are invalid in the encoding throw a DecodeError, so the record stays raw. */
 export function readText(reader: ByteReader, field: string, encoding: RecordContent["encoding"] = "utf-8"): string {
   const { offset } = reader;

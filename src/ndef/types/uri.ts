@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { ByteReader, bytes } from "../../base/bytes.ts";
 import { checked, type RecordCodec, type RecordContent, type RecordInit } from "../record.ts";
-import { readText } from "./text.ts";
+import { readText, withoutPadding } from "./text.ts";
 
 /** The index of a prefix is its identifier code (URI RTD 3.2.2). */
 const PREFIXES = [
@@ -18,7 +18,7 @@ export const uriCodec: RecordCodec = {
     const reader = new ByteReader(payload, "URI record");
     // A reserved code counts as no prefix (URI RTD 3.2.2).
     const prefix = PREFIXES[reader.u8("identifier code")] ?? "";
-    return { url: prefix + readText(reader, "URI") };
+    return { url: prefix + withoutPadding(readText(reader, "URI")) };
   },
   encode(record: RecordInit): Buffer {
     const url = checked(z.string(), record.url, "url");
