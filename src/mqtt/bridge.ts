@@ -9,8 +9,9 @@ import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
 import { type Log, prefixed } from "../base/log.ts";
 import { ConfigError } from "../config/check.ts";
-import { discovery, eventPayload, tagId } from "./home-assistant.ts";
+import { discovery, eventPayload } from "./home-assistant.ts";
 import { pushFromTopic } from "./push-topic.ts";
+import { scanId } from "./tag-scan.ts";
 import { type MqttConfig, type Topics, topicsOf } from "./topics.ts";
 
 const CURSOR_FILE = "mqtt.cursor";
@@ -173,9 +174,12 @@ class Bridge {
   }
 
   #publishTag(event: TagEvent): void {
-    const id = this.#config.homeAssistant && tagId(event);
     this.#publishIfOnline(this.#topics.tag, JSON.stringify(event));
-    if (id) this.#publishIfOnline(this.#topics.scan, id);
+    if (!this.#config.homeAssistant) return;
+    scanId(event, this.#daemon, systemClock, this.#closing.signal).then(
+      (id) => id && this.#publishIfOnline(this.#topics.scan, id),
+      (error: unknown) => this.#log.warn(`tag ${event.serialNumber} was not scanned: ${messageOf(error)}`),
+    );
   }
 
   /** Publishes what would be of no use later, so the payload is dropped while the broker is offline. */

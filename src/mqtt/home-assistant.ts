@@ -1,5 +1,5 @@
-/** The MQTT payloads for Home Assistant: discovery, events and tag IDs. */
-import type { MessageEvent, TagEvent } from "../api/protocol.ts";
+/** The MQTT payloads for Home Assistant: discovery and events. */
+import type { MessageEvent } from "../api/protocol.ts";
 import { VERSION } from "../base/version.ts";
 import type { MqttConfig, Topics } from "./topics.ts";
 
@@ -39,19 +39,15 @@ export function discovery(config: MqttConfig, topics: Topics): [topic: string, p
   ]);
 }
 
-/** The tag's ID, in the form that Home Assistant's other PN532 readers use. Undefined for a random serial number. */
-export function tagId({ state, serialNumber }: TagEvent): string | undefined {
-  const random = /^08(:..){3}$/.test(serialNumber);
-  return state === "arrived" && !random ? serialNumber.toUpperCase().replaceAll(":", "-") : undefined;
-}
-
 /** The payload for the event entity: `event_type`, and attributes for an automation to test. */
 export function eventPayload({ seq, time, reader, via, serialNumber, records }: MessageEvent): string {
-  const first = (field: "recordType" | "text" | "url" | "mediaType"): string | null =>
-    records.find((record) => record[field] !== undefined)?.[field]?.slice(0, MAX_ATTRIBUTE_LENGTH) ?? null;
+  const first = (field: "recordType" | "text" | "url" | "mediaType", among = records): string | null =>
+    among.find((record) => record[field] !== undefined)?.[field]?.slice(0, MAX_ATTRIBUTE_LENGTH) ?? null;
+  const texts = records.filter(({ recordType }) => recordType === "text");
   const content = {
     record_type: first("recordType"),
-    text: first("text"),
+    // A Text record comes before the text of a file or a contact.
+    text: first("text", texts) ?? first("text"),
     url: first("url"),
     media_type: first("mediaType"),
   };

@@ -116,11 +116,16 @@ test("availability, the last will, and Home Assistant's discovery and event", as
   await until(() => on("llcpd/hall/tag").length === 2);
   expect([on(scanner.topic), scanner.device]).toEqual([["B1-C2-D3-E4"], event.device]);
 
+  const records = [{ recordType: "url", url: "https://www.home-assistant.io/tag/hall-lamp" }];
+  await box.client.tap({ records }, { tag: "ntag213" });
+  await until(() => on("llcpd/hall/tag").length === 4 && on(scanner.topic).length > 1);
+
   await daemon.stop("SIGKILL");
   await until(() => on("llcpd/hall/availability").length === 2);
   await (await box.daemon(["--device", "sim", ...configFor(box, url)])).waitFor("connected to the broker");
   await until(() => on("llcpd/hall/availability").length === 3);
   expect(on("llcpd/hall/availability")).toEqual(["online", "offline", "online"]);
+  expect(on(scanner.topic)).toEqual(["B1-C2-D3-E4", "hall-lamp"]);
 });
 
 test("with TLS and a password, and pushing from a topic switched on", async () => {

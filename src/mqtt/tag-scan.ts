@@ -1,0 +1,57 @@
+/** Finds the ID under which Home Assistant hears of a tag: the one in its URL, or else its serial number. */
+import type { DaemonApi } from "../api/daemon-api.ts";
+import type { MessageEvent, TagEvent } from "../api/protocol.ts";
+import type { Clock } from "../base/clock.ts";
+
+/** Home Assistant's Android app takes all that follows this prefix as the ID, and so do we, up to a limit. */
+const TAG_URL = /^https?:\/\/www\.home-assistant\.io\/tag\/(\P{Cc}{1,1024})$/u;
+/** A message that takes longer to be stored is not scanned, lest a door open after its user has left. */
+const MAX_WAIT_MS = 10_000;
+
+type Inbox = Pick<DaemonApi, "seq" | "follow">;
+
+/**
+ * The ID to scan for a `tag` notification, if any. Call it as the notification comes: the tag's message is stored just
+ * after, and no earlier message counts. Rejects if the message does not come in time.
+ */
+export async function scanId(
+  tag: TagEvent,
+  inbox: Inbox,
+  clock: Clock,
+  stop: AbortSignal,
+): Promise<string | undefined> {
+  if (tag.state !== "arrived") return undefined;
+  if (tag.content !== "message") return serialId(tag);
+  const message = await messageOfTag(tag, inbox, clock, stop);
+  if (stop.aborted) return undefined;
+  if (!message) throw new Error(`its message was not stored within ${MAX_WAIT_MS / 1000} s`);
+  return message.records.map(({ url = "" }) => TAG_URL.exec(url)?.[1]).find(Boolean) ?? serialId(tag);
+}
+
+/** The serial number in the form that Home Assistant's other PN532 readers use. Undefined for a random one. */
+function serialId({ serialNumber }: TagEvent): string | undefined {
+  return /^08(:..){3}$/.test(serialNumber) ? undefined : serialNumber.toUpperCase().replaceAll(":", "-");
+}
+
+async function messageOfTag(
+  tag: TagEvent,
+  inbox: Inbox,
+  clock: Clock,
+  stop: AbortSignal,
+): Promise<MessageEvent | undefined> {
+  const waiting = new AbortController();
+  const giveUp = (): void => waiting.abort();
+  const cancel = clock.after(MAX_WAIT_MS, giveUp);
+  stop.addEventListener("abort", giveUp);
+  try {
+    for await (const item of inbox.follow(inbox.seq, waiting.signal)) {
+      if (!("event" in item) || waiting.signal.aborted) continue;
+      const { via, reader, serialNumber } = item.event;
+      if (via === "tag" && reader === tag.reader && serialNumber === tag.serialNumber) return item.event;
+    }
+    return undefined;
+  } finally {
+    cancel();
+    stop.removeEventListener("abort", giveUp);
+  }
+}
