@@ -1,3 +1,4 @@
+/** Turns the bytes of a text file into a string. */
 import { DecodeError } from "./errors.ts";
 
 /** Reads a text file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. */

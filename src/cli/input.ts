@@ -32,9 +32,9 @@ export async function readTextInput(path: string): Promise<string> {
   return text;
 }
 
-/** Decodes hex (spaces, colons, commas, dashes and 0x are allowed) or base64. Undefined for any other text. */
+/** Decodes hex (separators, brackets, 0x and \x are allowed) or base64. Undefined for any other text. */
 export function bytesInText(text: string): Buffer | undefined {
-  const digits = text.replace(/0x|[\s:,;-]/gi, "");
+  const digits = text.replace(/0x|\\x|[\s:,;{}[\]-]/gi, "");
   if (/^[0-9a-f]+$/i.test(digits)) {
     if (digits.length % 2 === 1) throw new DecodeError("the hex has an odd number of digits");
     return Buffer.from(digits, "hex");

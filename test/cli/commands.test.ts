@@ -183,6 +183,11 @@ describe("decode", () => {
     expect(stdout).toBe("an NDEF message of 16 bytes with 1 record\n  url   https://example.org\n");
   });
 
+  test("takes the TLVs off a dump, and says so", async () => {
+    const { stdout } = await sandbox().llcpd(["decode", `0103a00c340310${URL_HEX}fe000000`]).exited;
+    expect(stdout).toMatch(/^a dump of a tag; its TLVs were taken off\n.*\n {2}url {3}https:\/\/example.org\n$/);
+  });
+
   test.each([
     ["D1010C5402656E48656C6C6F20576F726C64", "data at offset 16 follows the end of the message"],
     ["d10", "odd number of digits"],

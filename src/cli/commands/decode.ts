@@ -1,6 +1,9 @@
+/** `llcpd decode`: explains a message, a dump of a tag, or a trace. */
 import { decodeText } from "../../base/decode-text.ts";
 import { tryDecode } from "../../base/errors.ts";
 import { count } from "../../base/strings.ts";
+import { bytesInListing } from "../../ndef/dump/listing.ts";
+import { messageInDump } from "../../ndef/dump/tag-memory.ts";
 import { isTrace, parseTrace } from "../../trace/trace-file.ts";
 import { command, flag } from "../command.ts";
 import { describeRecords } from "../describe.ts";
@@ -13,7 +16,7 @@ const LAYERS = ["line", "chip", "DEP", "LLCP", "SNEP"];
 export const decode = command({
   name: "decode",
   words: "[HEX | BASE64 | FILE | -]",
-  describe: "Explain an NDEF message, or a trace layer by layer",
+  describe: "Explain an NDEF message, a dump of a tag's memory, or a trace layer by layer",
   options: { json: flag("Print JSON"), all: flag("In a trace, show set-up and empty polls too") },
   examples: [["$0 decode d1010c55046578616d706c652e6f7267", ""]],
   async run({ words, json, all = false }) {
@@ -23,15 +26,26 @@ export const decode = command({
     const text = data && tryDecode(() => decodeText(data));
     if (typeof text === "string" && isTrace(text)) return printTrace(text, all, json);
     const { decodeMessage } = await import("../../ndef/decoder.ts");
-    const ndef = await ndefFrom(argument, data);
-    const records = decodeMessage(ndef);
+    const { ndef, wrapper } = await messageIn(argument, data, typeof text === "string" ? text : undefined);
+    const records = wrapper && ndef.length === 0 ? [] : decodeMessage(ndef);
     if (json) return print(JSON.stringify({ ndef: ndef.toString("base64"), records }));
     await print(
+      ...(wrapper ? [`a dump of a tag; ${wrapper} taken off`] : []),
       `an NDEF message of ${count(ndef.length, "byte")} with ${count(records.length, "record")}`,
       ...describeRecords(records),
     );
   },
 });
+
+/** The message in the argument, or in the file's `data`, which is also given as `text` if it is text. */
+async function messageIn(argument: string, data?: Buffer, text?: string): Promise<{ ndef: Buffer; wrapper?: string }> {
+  const listed = bytesInListing(text ?? argument);
+  // A raw dump can pass for UTF-16 text, so it is tried before hex and base64.
+  const raw = data && !listed ? messageInDump(data) : undefined;
+  if (raw) return raw;
+  const ndef = listed ?? (await ndefFrom(argument, data));
+  return messageInDump(ndef) ?? { ndef };
+}
 
 async function printTrace(text: string, all: boolean, json: boolean | undefined): Promise<void> {
   const { explainTrace } = await import("../../trace/explain.ts");
