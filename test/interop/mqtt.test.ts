@@ -117,7 +117,7 @@ test("availability, the last will, and Home Assistant's discovery and event", as
   expect([on(scanner.topic), scanner.device]).toEqual([["B1-C2-D3-E4"], event.device]);
 
   const records = [{ recordType: "url", url: "https://www.home-assistant.io/tag/hall-lamp" }];
-  await box.client.tap({ records }, { tag: "ntag213" });
+  await box.client.tap({ records }, { tag: "type2" });
   await until(() => on("llcpd/hall/tag").length === 4 && on(scanner.topic).length > 1);
 
   await daemon.stop("SIGKILL");
