@@ -188,6 +188,11 @@ describe("decode", () => {
     expect(stdout).toMatch(/^a dump of a tag; its TLVs were taken off\n.*\n {2}url {3}https:\/\/example.org\n$/);
   });
 
+  test("reads a listing whose remarks are not UTF-8", async () => {
+    const input = Buffer.from("# Küche\nPage 4: 03 03 D0 00\nPage 5: 00 FE 00 00\n", "latin1");
+    expect((await sandbox().llcpd(["decode"], { input }).exited).stdout).toContain("3 bytes with 1 record");
+  });
+
   test.each([
     ["D1010C5402656E48656C6C6F20576F726C64", "data at offset 16 follows the end of the message"],
     ["d10", "odd number of digits"],

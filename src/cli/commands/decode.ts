@@ -39,7 +39,9 @@ export const decode = command({
 
 /** The message in the argument, or in the file's `data`, which is also given as `text` if it is text. */
 async function messageIn(argument: string, data?: Buffer, text?: string): Promise<{ ndef: Buffer; wrapper?: string }> {
-  const listed = bytesInListing(text ?? argument);
+  // A listing's rows are ASCII, whatever code page its remarks are in. A raw message never starts with ASCII.
+  const legacyText = data && (data[0] ?? 0) < 0x80 ? data.toString("latin1") : undefined;
+  const listed = bytesInListing(text ?? legacyText ?? argument);
   // A raw dump can pass for UTF-16 text, so it is tried before hex and base64.
   const raw = data && !listed ? messageInDump(data) : undefined;
   if (raw) return raw;
