@@ -26,6 +26,7 @@ import { explainTrace } from "../src/trace/explain.ts";
 import { buffer, knownMessage, mutated } from "../test/support/arbitrary.ts";
 import { textMessage } from "../test/support/messages.ts";
 import { anyPdu } from "../test/support/pdus.ts";
+import { writesHarmNoTag } from "../test/support/protected-tags.ts";
 import { rawPhone } from "../test/support/raw-phone.ts";
 import { type Rig, rig } from "../test/support/rig.ts";
 
@@ -113,7 +114,7 @@ async function fuzzSocket(): Promise<{ property: fc.IAsyncProperty<[unknown[]]>;
   const request = fc.record({
     jsonrpc: fc.constant("2.0"),
     id: json,
-    method: fc.constantFrom("subscribe", "push", "get", "status", "cancel", "tap"),
+    method: fc.constantFrom("subscribe", "push", "get", "lock", "status", "cancel", "tap"),
     params,
   });
   const line = around(fc.oneof(request, fc.array(request), json).map((value) => Buffer.from(JSON.stringify(value))));
@@ -163,6 +164,7 @@ const TARGETS: Record<string, fc.IRawProperty<unknown[]>> = {
       true,
     ),
   ),
+  "writes to tags": writesHarmNoTag(),
   "daemon, from LLCP": stack(fc.tuple(role, session), async ({ sim }, [role, pdus]) => {
     const { dep, leave } = await rawPhone(sim.air, { role, generalBytes: GENERAL_BYTES });
     const talk = async (): Promise<void> => {

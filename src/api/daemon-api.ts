@@ -35,6 +35,8 @@ export interface DaemonApi {
   countSubscriber(signal: AbortSignal): void;
   push(params: unknown, options?: RequestOptions): Promise<Delivery>;
   get(params: unknown, options?: RequestOptions): Promise<Received & Delivery>;
+  /** Makes the next tag read-only for good. A way in that the network can reach must not offer it. */
+  lock(params: unknown, options?: RequestOptions): Promise<Delivery>;
 }
 
 /** The `tap` method. The simulator answers it, if any reader is simulated. */

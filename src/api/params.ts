@@ -59,6 +59,7 @@ export const pushParams = z.strictObject({
   ignoreRead: z.boolean().default(true),
 });
 export const getParams = z.strictObject({ message, service, maxLength: z.int().min(0).optional(), timeoutMs });
+export const lockParams = z.strictObject({ message: z.unknown().optional(), timeoutMs });
 export const tapParams = z.strictObject({
   message: z.unknown().optional(),
   phone: z.string().optional(),

@@ -19,6 +19,8 @@ export interface MessageEvent {
 
 export interface TagInfo {
   readonly technology: "type2" | "type3" | "type4a" | "type4b" | "mifare-classic" | "unknown";
+  /** The name of the chip, such as "NTAG213" or "Classic 1K", if llcpd knows it. */
+  readonly chip?: string;
   /** A type A tag's answers to polling (ATQA) and to selection (SAK), in hex. */
   readonly atqa?: string;
   readonly sak?: string;
@@ -85,7 +87,7 @@ export interface Progress {
 export interface Delivery {
   readonly via: string;
   readonly reader: string;
-  /** The serial number of the tag that was written. */
+  /** The serial number of the tag that was written or locked. */
   readonly serialNumber?: string;
 }
 
@@ -126,10 +128,16 @@ export interface PushParams {
   readonly service?: string;
   /** Offer the message to every phone, until the push is cancelled or times out. */
   readonly repeat?: boolean;
-  /** With false, a tag that holds records is left alone. */
+  /** With false, a tag that holds records or other data is left alone. */
   readonly overwrite?: boolean;
   /** With false, a tag's old content is delivered before the tag is written. */
   readonly ignoreRead?: boolean;
+}
+
+export interface LockParams {
+  /** Written before the tag is locked. Without it, the tag is locked with the message that it holds. */
+  readonly message?: MessageParam;
+  readonly timeoutMs?: number;
 }
 
 export interface GetParams {
@@ -177,7 +185,7 @@ export interface Status {
   };
   readonly counters: Readonly<Counters>;
   readonly subscribers: number;
-  /** Pushes and gets that wait for a phone. */
+  /** Pushes, gets and locks that wait for a phone or a tag. */
   readonly queued: number;
 }
 
@@ -201,6 +209,7 @@ export interface Methods {
   status: { params: Record<string, never>; result: Status };
   push: { params: PushParams; result: Delivery };
   get: { params: GetParams; result: Received & Delivery };
+  lock: { params: LockParams; result: Delivery };
   cancel: { params: { readonly id: RequestId }; result: { readonly cancelled: boolean } };
   tap: { params: TapParams; result: TapResult };
 }

@@ -12,6 +12,8 @@ export interface TagRadio {
   pollB(): Promise<TargetB | undefined>;
   /** Each `select` resets what is in the field and finds it anew. A and B also activate ISO-DEP, if the tag has it. */
   selectA(): Promise<TargetA | undefined>;
+  /** As `selectA`, but without ISO-DEP. A card that has both takes MIFARE commands only then. */
+  selectMifare(): Promise<TargetA | undefined>;
   selectB(): Promise<TargetB | undefined>;
   selectF(systemCode: Buffer): Promise<TargetF | undefined>;
   /** Sends an APDU, a FeliCa frame with its length byte, or one of the MIFARE commands that the chip knows. */

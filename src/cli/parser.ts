@@ -8,6 +8,7 @@ import { doctor } from "./commands/doctor.ts";
 import { get } from "./commands/get.ts";
 import { install } from "./commands/install.ts";
 import { listen } from "./commands/listen.ts";
+import { lock } from "./commands/lock-tag.ts";
 import { push } from "./commands/push.ts";
 import { replay } from "./commands/replay.ts";
 import { run } from "./commands/run.ts";
@@ -24,6 +25,7 @@ export function parser(args: readonly string[]): Argv {
     .command(listen)
     .command(push)
     .command(get)
+    .command(lock)
     .command(status)
     .command(tap)
     .command(decode)

@@ -3,6 +3,7 @@ import type {
   Delivery,
   GapEvent,
   GetParams,
+  LockParams,
   MessageEvent,
   MessageParam,
   Methods,
@@ -60,6 +61,11 @@ export class Client {
 
   get(message: Message, options: Omit<GetParams, "message"> & RequestOptions = {}): Promise<Received & Delivery> {
     return this.#request("get", { ...options, message });
+  }
+
+  /** Writes the message, if any, and makes the next tag read-only. This cannot be undone. */
+  lock(message?: Message, options: Omit<LockParams, "message"> & RequestOptions = {}): Promise<Delivery> {
+    return this.#request("lock", { ...options, message });
   }
 
   /** Touches a simulated reader with a simulated phone or tag. */

@@ -2,6 +2,7 @@
 import type {
   Delivery,
   GetParams,
+  LockParams,
   MessageEvent,
   PushParams,
   Received,
@@ -33,6 +34,8 @@ export interface Daemon {
   messages(options?: { readonly since?: number; readonly signal?: AbortSignal }): AsyncGenerator<MessageEvent>;
   push(params: PushParams, options?: RequestOptions): Promise<Delivery>;
   get(params: GetParams, options?: RequestOptions): Promise<Received & Delivery>;
+  /** Writes the message, if any, and makes the next tag read-only. This cannot be undone. */
+  lock(params?: LockParams, options?: RequestOptions): Promise<Delivery>;
   tap(params: TapParams, options?: RequestOptions): Promise<TapResult>;
   /** Ends the links, switches the fields off, restores the baud rates and finishes the writes. */
   stop(): Promise<void>;
@@ -56,6 +59,7 @@ export async function startDaemon({
     messages: ({ since = hub.seq, signal = new AbortController().signal } = {}) => messages(since, signal),
     push: (params, options) => hub.push(params, options),
     get: (params, options) => hub.get(params, options),
+    lock: (params = {}, options = {}) => hub.lock(params, options),
     tap,
     stop,
   };

@@ -2,8 +2,9 @@
 import { setMaxListeners } from "node:events";
 import { EventEmitter } from "eventemitter3";
 import { type Change, type ChangeListener, type DaemonApi, received, type StoredMessage } from "../api/daemon-api.ts";
-import { checkParams, getParams, messageBytes, ParamsError, pushParams } from "../api/params.ts";
+import { checkParams, getParams, lockParams, messageBytes, ParamsError, pushParams } from "../api/params.ts";
 import type { Counters, Delivery, GapEvent, Received, RequestOptions, Status } from "../api/protocol.ts";
+import { EMPTY } from "../base/bytes.ts";
 import type { Clock } from "../base/clock.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { type Log, prefixed } from "../base/log.ts";
@@ -130,10 +131,7 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
   async push(params: unknown, options: RequestOptions = {}): Promise<Delivery> {
     const { config, counters, log } = this.#dependencies;
     const { message, timeoutMs, repeat, ...rest } = checkParams(pushParams, params);
-    const readsTags = config.tags && config.role !== "target";
-    if (rest.target === "tag" && !readsTags) {
-      throw new ParamsError(["target"], 'tags need tags = true and a role other than "target"');
-    }
+    if (rest.target === "tag") this.#checkReadsTags(["target"]);
     if (rest.target === "tag" && rest.service) throw new ParamsError(["service"], "a tag has no services");
     const ndef = messageBytes(message, config.maxMessageBytes);
     const delivered = (delivery: Delivery): Delivery => {
@@ -159,6 +157,22 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     const request = { kind: "get", target: "peer", ndef, service, maxLength: Math.min(maxLength, limit) } as const;
     const { via, reader, ndef: response = Buffer.alloc(0) } = await this.#submit(request, timeoutMs, options);
     return { reader, ...received(via, response) };
+  }
+
+  async lock(params: unknown, options: RequestOptions = {}): Promise<Delivery> {
+    const { config, log } = this.#dependencies;
+    const { message, timeoutMs } = checkParams(lockParams, params);
+    this.#checkReadsTags([]);
+    const ndef = message === undefined ? EMPTY : messageBytes(message, config.maxMessageBytes);
+    const request = { kind: "lock", target: "tag", ndef, ignoreRead: message !== undefined } as const;
+    const delivery = await this.#submit(request, timeoutMs, options);
+    log.info(`${delivery.reader}: locked tag ${delivery.serialNumber}`);
+    return delivery;
+  }
+
+  #checkReadsTags(path: readonly string[]): void {
+    const { tags, role } = this.#dependencies.config;
+    if (!tags || role === "target") throw new ParamsError(path, 'tags need tags = true and a role other than "target"');
   }
 
   #submit(

@@ -16,7 +16,7 @@ function paramsOf(payload: string): object {
 }
 
 /** Resolves to the payload for the result topic. */
-export async function pushFromTopic(daemon: DaemonApi, payload: Buffer): Promise<string> {
+export async function pushFromTopic(daemon: Pick<DaemonApi, "push">, payload: Buffer): Promise<string> {
   try {
     return JSON.stringify(await daemon.push({ timeoutMs: DEFAULT_TIMEOUT_MS, ...paramsOf(payload.toString()) }));
   } catch (error) {

@@ -9,8 +9,9 @@ import { SNEP_SAP } from "../services/snep/snep-message.ts";
 import type { Outbox } from "./outbox.ts";
 
 export interface Transfer extends Pick<PushParams, "service" | "overwrite" | "ignoreRead"> {
-  readonly kind: "push" | "get";
+  readonly kind: "push" | "get" | "lock";
   readonly target: NonNullable<PushParams["target"]>;
+  /** Empty for a lock that keeps the tag's message. */
   readonly ndef: Buffer;
   /** The longest response that a get accepts, in bytes. */
   readonly maxLength?: number;

@@ -5,8 +5,10 @@ import type { TagRadio, TargetB } from "../base/tag-radio.ts";
 import { ANY_AFI, BrTy, Command, codeOfTimeout, Flag } from "./codes.ts";
 import type { FrontEnd } from "./front-end.ts";
 
-/** The wait for a MIFARE or FeliCa tag's answer. The slowest is a FeliCa write. */
+/** The wait for a tag's answer. The slowest is a FeliCa write. */
 const TAG_TIMEOUT_MS = 100;
+/** A MIFARE tag refuses by silence, so its wait is short. A write takes up to 10 ms (NTAG213/215/216, 10.4). */
+const MIFARE_TIMEOUT_MS = 25;
 /** The host's limit for an ISO-DEP exchange, in which the chip keeps the time and the card may ask for more. */
 const ISO_DEP_LIMIT_MS = 3000;
 /** TgGetData never times out. This is how often we check that the phone, and the chip, are still there. */
@@ -18,6 +20,8 @@ const MIFARE_AUTHENTICATE: ReadonlySet<number | undefined> = new Set([0x60, 0x61
 
 export class Pn532TagRadio implements TagRadio {
   readonly #front: FrontEnd;
+  /** The wait that suits the tag that was selected last. */
+  #timeoutMs = TAG_TIMEOUT_MS;
 
   constructor(front: FrontEnd) {
     this.#front = front;
@@ -31,29 +35,35 @@ export class Pn532TagRadio implements TagRadio {
   }
 
   async selectA(): Promise<TargetA | undefined> {
-    await this.#front.field.resetCards();
+    await this.#reset(TAG_TIMEOUT_MS);
     await this.#front.setFlag(Flag.automaticRats);
     return this.#front.pollA();
   }
 
+  async selectMifare(): Promise<TargetA | undefined> {
+    await this.#reset(MIFARE_TIMEOUT_MS);
+    await this.#front.clearFlag(Flag.automaticRats);
+    return this.#front.pollA();
+  }
+
   async selectB(): Promise<TargetB | undefined> {
-    await this.#front.field.resetCards();
+    await this.#reset(TAG_TIMEOUT_MS);
     return this.pollB();
   }
 
   async selectF(systemCode: Buffer): Promise<TargetF | undefined> {
-    await this.#front.field.resetCards();
+    await this.#reset(TAG_TIMEOUT_MS);
     return this.#front.pollF(212, systemCode);
   }
 
   async exchange(command: Buffer): Promise<Buffer> {
     if (MIFARE_AUTHENTICATE.has(command[0])) this.#front.expectCipher();
-    await this.#front.setTimeout("other", codeOfTimeout(TAG_TIMEOUT_MS));
+    await this.#front.setTimeout("other", codeOfTimeout(this.#timeoutMs));
     return this.#front.exchange(Command.InDataExchange, bytes(TARGET_NUMBER, command), ISO_DEP_LIMIT_MS);
   }
 
   async exchangeRaw(command: Buffer): Promise<Buffer> {
-    await this.#front.setTimeout("other", codeOfTimeout(TAG_TIMEOUT_MS));
+    await this.#front.setTimeout("other", codeOfTimeout(this.#timeoutMs));
     return this.#front.exchange(Command.InCommunicateThru, command, 2 * TAG_TIMEOUT_MS);
   }
 
@@ -71,5 +81,10 @@ export class Pn532TagRadio implements TagRadio {
 
   async sendApdu(response: Buffer): Promise<void> {
     await this.#front.exchange(Command.TgSetData, response, ISO_DEP_LIMIT_MS);
+  }
+
+  #reset(timeoutMs: number): Promise<void> {
+    this.#timeoutMs = timeoutMs;
+    return this.#front.field.resetCards();
   }
 }

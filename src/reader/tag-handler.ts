@@ -1,13 +1,13 @@
-/** Keeps track of the tags on one reader: announces each once, delivers what it holds, and writes what is queued. */
+/** Keeps track of the tags on one reader: announces each once, delivers what it holds, and does what is queued. */
 import type { TagEvent, TagInfo } from "../api/protocol.ts";
 import { DecodeError, messageOf, tryDecode } from "../base/errors.ts";
-import { SelRes } from "../base/radio.ts";
 import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
 import { splitMessage } from "../ndef/framing.ts";
 import type { Attempt } from "../outbox/outbox.ts";
 import type { Transfer, Transferred } from "../outbox/transfers.ts";
 import { TagError } from "../tags/area.ts";
-import { hasRandomId, idOf, Tag, type TagContent } from "../tags/tag.ts";
+import { hasRandomId, idOf, mayBePhone } from "../tags/selection.ts";
+import { Tag, type TagContent } from "../tags/tag.ts";
 import type { ReaderContext } from "./context.ts";
 
 /** A tag at the edge of the field misses a poll now and then. After this many in a row, it has gone. */
@@ -21,16 +21,20 @@ type ReadResult = Pick<TagEvent, "content" | "capacity" | "writable" | "error">;
 interface Presence {
   readonly target: TagTarget;
   readonly serialNumber: string;
-  readonly info: TagInfo;
+  info: TagInfo;
   misses: number;
   /** Undefined until the tag has been read. A phone in card mode is never announced. */
   result?: ReadResult | "phone";
-  /** A stay gets one write, or a queue of pushes for many tags would all land on the first. */
-  written?: boolean;
+  /**
+   * A stay gets one write, or a queue of pushes for many tags would all land on the first. Only a lock of the message
+   * that was just written may follow.
+   */
+  stage: "untouched" | "written" | "done";
 }
 
 const suitsTags = ({ kind, target, service }: Transfer): boolean =>
-  kind === "push" && target !== "peer" && service === undefined;
+  kind !== "get" && target !== "peer" && service === undefined;
+const onlyLocks = ({ kind, ndef }: Transfer): boolean => kind === "lock" && ndef.length === 0;
 
 export class TagHandler {
   readonly #context: ReaderContext;
@@ -53,7 +57,7 @@ export class TagHandler {
     const presence = this.#present.get(key) ?? presenceOf(target, tag);
     this.#present.set(key, presence);
     if (!presence.result) await this.#arrive(presence, tag);
-    if (presence.result !== "phone" && presence.result) await this.#write(presence, tag, this.#takePush(presence));
+    if (presence.result !== "phone" && presence.result) await this.#write(presence, tag, this.#take(presence));
   }
 
   /** Reports every tag as removed. For a reader that is down, and no longer knows what lies on it. */
@@ -61,17 +65,18 @@ export class TagHandler {
     for (const key of this.#present.keys()) this.#remove(key);
   }
 
-  #takePush(presence: Presence): Attempt<Transfer, Transferred> | undefined {
-    return presence.written ? undefined : this.#context.outbox.take(presence, suitsTags);
+  #take(presence: Presence): Attempt<Transfer, Transferred> | undefined {
+    if (presence.stage === "done") return undefined;
+    return this.#context.outbox.take(presence, presence.stage === "written" ? onlyLocks : suitsTags);
   }
 
   async #arrive(presence: Presence, tag: Tag): Promise<void> {
     const { config, clock, outbox, name: reader, inbox, log } = this.#context;
-    const { target, serialNumber, info } = presence;
-    const mayBePhone = hasRandomId(target) || (target.technology === "A" && (target.selRes & SelRes.nfcDep) !== 0);
+    const { target, serialNumber } = presence;
     const startedAt = clock.now();
     const content = await tag.read(config.maxMessageBytes).catch(keepTagError);
-    if (mayBePhone && (!content || content instanceof TagError)) {
+    presence.info = { ...presence.info, technology: tag.technology, ...(tag.chip && { chip: tag.chip }) };
+    if (mayBePhone(target) && (!content || content instanceof TagError)) {
       // A target that was lost during the read may still be a tag, so the next poll reads it again.
       if (content?.code !== "TAG_LOST") presence.result = "phone";
       return;
@@ -82,7 +87,7 @@ export class TagHandler {
     const result = resultOf(content);
     this.#announce(presence, ignored ? { ...result, content: "ignored" } : result);
     if (ignored || result.content !== "message" || !content || content instanceof TagError) return;
-    const details = { ...info, readMs: Math.round(clock.now() - startedAt), attempts: tag.attempts };
+    const details = { ...presence.info, readMs: Math.round(clock.now() - startedAt), attempts: tag.attempts };
     await inbox
       .deliver(content.ndef, { visit: { reader, startedAt }, via: "tag", serialNumber, tag: details })
       .catch((error: unknown) => {
@@ -93,26 +98,30 @@ export class TagHandler {
   async #write(presence: Presence, tag: Tag, attempt: Attempt<Transfer, Transferred> | undefined): Promise<void> {
     if (!attempt) return;
     const { name: reader, log } = this.#context;
-    const { ndef, overwrite = true, onProgress } = attempt.request;
-    presence.written = true;
+    const { kind, ndef, overwrite = true, onProgress } = attempt.request;
+    presence.stage = "done";
     try {
-      onProgress({ bytes: 0, total: ndef.length });
-      await tag.write(ndef, overwrite);
-      onProgress({ bytes: ndef.length, total: ndef.length });
+      if (ndef.length > 0) onProgress({ bytes: 0, total: ndef.length });
+      if (kind === "lock") await tag.lock(onlyLocks(attempt.request) ? undefined : ndef, attempt.signal);
+      else await tag.write(ndef, overwrite);
+      if (kind === "push") presence.stage = "written";
+      if (ndef.length > 0) onProgress({ bytes: ndef.length, total: ndef.length });
       attempt.succeed({ via: "tag", reader, serialNumber: presence.serialNumber });
     } catch (error) {
+      // A lock that was cancelled in time has had its answer already.
+      if (error === attempt.signal.reason) return;
       attempt.fail(error instanceof TagError ? error : new TagError("IO_ERROR", "the reader failed during the write"));
       if (!(error instanceof TagError)) throw error;
-      log.warn(`tag ${presence.serialNumber} was not written: ${error.message}`);
+      log.warn(`tag ${presence.serialNumber} was not ${kind === "lock" ? "locked" : "written"}: ${error.message}`);
     }
   }
 
   #announce(presence: Presence, result: ReadResult): void {
-    const { technology } = presence.info;
+    const { technology, chip = technology } = presence.info;
     presence.result = result;
     this.#context.counters.tags++;
     this.#context.log.info(
-      `tag ${presence.serialNumber} (${technology}): ${result.error?.message ?? CONTENT_WORDS[result.content]}`,
+      `tag ${presence.serialNumber} (${chip}): ${result.error?.message ?? CONTENT_WORDS[result.content]}`,
     );
     this.#notify("arrived", presence, result);
   }
@@ -147,7 +156,7 @@ function presenceOf(target: TagTarget, { technology }: Tag): Presence {
     atqa: target.sensRes.toString("hex"),
     sak: Buffer.of(target.selRes).toString("hex"),
   };
-  return { target, serialNumber, info: { technology, ...typeA }, misses: 0 };
+  return { target, serialNumber, info: { technology, ...typeA }, misses: 0, stage: "untouched" };
 }
 
 function resultOf(content: TagContent | TagError | undefined): ReadResult {

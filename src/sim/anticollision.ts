@@ -65,7 +65,8 @@ async function poll(
 /** `known` is a target's NFCID1 with its cascade tags. If given, that target is selected without anticollision. */
 export async function pollTypeA(antenna: Antenna, signal: AbortSignal, known = EMPTY): Promise<IdentityA | undefined> {
   const ask = (data: Buffer): Promise<Buffer> => poll(antenna, TYPE_A, data, TYPE_A_WAIT_MS, signal);
-  const sensRes = await ask(bytes(SENS_REQ));
+  // ALL_REQ also wakes a target that has been put to sleep (UM0701-02, 7.3.5).
+  const sensRes = await ask(bytes(known.length > 0 ? ALL_REQ : SENS_REQ));
   if (sensRes.length !== 2) return undefined;
   const knownParts = [...chunks(known, 4)].map(withBcc);
   let nfcid1 = EMPTY;

@@ -2,12 +2,13 @@
 import { type DaemonApi, received, type Tap } from "../api/daemon-api.ts";
 import { checkParams, messageBytes, NotSimulatedError, ParamsError, tapParams } from "../api/params.ts";
 import type { TagEvent, TapResult } from "../api/protocol.ts";
+import { EMPTY } from "../base/bytes.ts";
 import { sleep } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import { RESELECT_MS } from "../tags/emulation/serve-as-tag.ts";
 import { PHONES } from "./profiles.ts";
 import type { Simulator } from "./simulator.ts";
-import { TAGS } from "./tag-models/kinds.ts";
+import { KINDS, type Kind } from "./tag-models/kinds.ts";
 import type { SimulatedTag } from "./tag-models/simulated-tag.ts";
 
 /** This limit is generous, so that a message that is too large for the reader is refused by the reader. */
@@ -46,7 +47,7 @@ export class Taps {
     if (phone !== undefined && tag !== undefined) throw new ParamsError(["tag"], "give a phone or a tag, not both");
     const send = message === undefined ? undefined : messageBytes(message, MAX_MESSAGE_BYTES);
     const profile = choose("phone", phone ?? "android-7", PHONES);
-    const made = tag === undefined ? undefined : makeTag(choose("tag", tag, TAGS), send);
+    const made = tag === undefined ? undefined : makeTag(choose<Kind>("tag", tag, KINDS), send);
     const turn = this.#last.get(simulator) ?? Promise.resolve();
     const tapped = turn.then(() =>
       made ? this.#tapTag(reader, simulator, made, signal) : tapPhone(simulator, profile, send, signal),
@@ -85,9 +86,10 @@ export class Taps {
   }
 }
 
-function makeTag(make: (ndef?: Buffer) => SimulatedTag, ndef: Buffer | undefined): SimulatedTag {
+/** Each kind keeps its serial number from tap to tap, so that a program can be told which tag to expect. */
+function makeTag({ first, make }: Kind, ndef: Buffer | undefined): SimulatedTag {
   try {
-    const tag = make(ndef);
+    const tag = make(first, ndef ?? EMPTY);
     if (ndef && !tag.ndef.equals(ndef)) throw new RangeError("this kind of tag holds none");
     return tag;
   } catch (error) {

@@ -12,7 +12,7 @@ import { ClientWriter } from "./client-writer.ts";
 import { failure, parseLine, parseRequest, type RpcRequest, requestId, requestIdOf, success } from "./rpc.ts";
 import { feedSubscriber } from "./subscription.ts";
 
-const METHODS = ["subscribe", "status", "push", "get", "cancel", "tap"];
+const METHODS = ["subscribe", "status", "push", "get", "lock", "cancel", "tap"];
 const MAX_PENDING = 64;
 const PROGRESS_EVERY_MS = 100;
 const PROBE_EVERY_MS = 250;
@@ -120,6 +120,7 @@ export class Session {
         return this.#daemon.status();
       case "push":
       case "get":
+      case "lock":
         return this.#waitFor(id, (options) => this.#daemon[method](params, options));
       case "tap":
         return this.#waitFor(id, (options) => this.#tap(params, options));

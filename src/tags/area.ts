@@ -6,8 +6,8 @@ import { LlcpdError } from "../base/errors.ts";
  * - `IO_ERROR`: the tag is there, but fails a command.
  * - `TIMEOUT`: the tag took too long.
  * - `FORMAT_ERROR`: the tag's content is malformed.
- * - `AUTHENTICATION_ERROR`: the public keys do not open the tag.
- * - `UNSUPPORTED_OPERATION`: the tag cannot hold NDEF.
+ * - `AUTHENTICATION_ERROR`: the tag has a password, or the public keys do not open it.
+ * - `UNSUPPORTED_OPERATION`: the tag cannot hold NDEF, or cannot be locked.
  * - `TOO_SMALL`, `READ_ONLY`, `NOT_EMPTY`: the tag cannot take this message.
  */
 export class TagError extends LlcpdError<
@@ -32,9 +32,28 @@ export interface NdefArea {
   readonly writable: boolean;
   /** The length of the message that the tag holds. */
   readonly length: number;
+  /** Why the content is no message. A write can still replace it. */
+  readonly fault?: TagError;
+  /** True if the tag is not formatted for NDEF, and holds somebody's own data. */
+  readonly foreign?: boolean;
   read(): Promise<Buffer>;
+  /** Throws if a lock, a password or a key is in the way of a message of this length. Changes nothing. */
+  checkWrite?(length: number): Promise<void>;
   /** A tag that is pulled away during the write holds the old message, an empty message or the new message. */
   write(ndef: Buffer): Promise<void>;
+  /** Throws unless all of the tag can be made read-only. Nothing changes until the result is called. */
+  planLock?(): Promise<() => Promise<void>>;
+}
+
+/** The fault of a message that claims to be longer than the room for it. */
+export function overrun(length: number, room: number): TagError | undefined {
+  if (length <= room) return undefined;
+  return new TagError("FORMAT_ERROR", `the message's length, ${length}, is beyond what can be read of the tag`);
+}
+
+/** New memory is all zeros or all ones. */
+export function isErased(data: Buffer): boolean {
+  return data.every((byte) => byte === 0x00) || data.every((byte) => byte === 0xff);
 }
 
 export const highNibble = (byte: number): number => byte >> 4;

@@ -1,103 +1,166 @@
-/** Reads and writes NDEF on MIFARE Classic cards with NXP's public keys. Formatting writes keys, so it is left out. */
-import { bytes, chunks, hex } from "../base/bytes.ts";
-import { type Exchange, type NdefArea, TagError } from "./area.ts";
-import { openTlvArea } from "./tlv.ts";
+/** NDEF on MIFARE Classic cards, with NXP's public keys (AN1304 rev. 1.1). */
+import { EMPTY } from "../base/bytes.ts";
+import { type NdefArea, TagError } from "./area.ts";
+import {
+  CLASSIC_BLOCK_SIZE,
+  ClassicCard,
+  conditionOf,
+  dataBlocksOf,
+  FACTORY_KEY,
+  NDEF_KEY,
+  type Sector,
+  TrailerOffset,
+} from "./classic-card.ts";
+import {
+  closedError,
+  formatCard,
+  formatSector,
+  isBlank,
+  isNew,
+  NEVER_WRITTEN,
+  planClassicLock,
+  sectorsUpTo,
+  survey,
+} from "./classic-format.ts";
+import { Aid, type Directory, isMadSector, MAD_KEY, MadSector, readMad } from "./mad.ts";
+import type { Selection } from "./selection.ts";
+import { type DataArea, emptyArea, openTlvArea } from "./tlv.ts";
 
-export const Classic = { AUTHENTICATE_A: 0x60, AUTHENTICATE_B: 0x61, READ: 0x30, WRITE: 0xa0 } as const;
-/** Key A of the MIFARE Application Directory (MAD), which says what each sector is for (AN10787 rev. 7, 2.5). */
-export const MAD_KEY: Buffer = hex("A0 A1 A2 A3 A4 A5");
-/** Key A of the sectors that hold NDEF (AN1304 rev. 1.1, 2.4.2). */
-export const NDEF_KEY: Buffer = hex("D3 F7 D3 F7 D3 F7");
-/** The directory's entry for a sector that holds NDEF (AN1304 rev. 1.1, 6.1). */
-export const NDEF_APPLICATION: Buffer = hex("03 E1");
-export const CLASSIC_BLOCK_SIZE = 16;
-/** Authentication takes the last bytes of the card's ID (MF1S70yyX/V1, 10.1.3). */
-export const AUTHENTICATION_ID_SIZE = 4;
+const MINI = { name: "Classic Mini", sectorCount: 5 };
+const ONE_K = { name: "Classic 1K", sectorCount: 16 };
+const FOUR_K = { name: "Classic 4K", sectorCount: 40 };
+/** By SEL_RES (AN10833, 3.2). 28h and 38h are smart cards with Classic beside ISO-DEP, and 88h is Infineon's. */
+const CHIPS: ReadonlyMap<number, typeof ONE_K> = new Map([
+  [0x09, MINI],
+  [0x08, ONE_K],
+  [0x28, ONE_K],
+  [0x88, ONE_K],
+  [0x18, FOUR_K],
+  [0x38, FOUR_K],
+]);
 
-/** The directory fills blocks 1 and 2 of sector 0. Version 2 adds three blocks of sector 16 (AN10787 rev. 7, 3.6). */
-export const MAD1 = { sector: 0, firstBlock: 1, size: 2 * CLASSIC_BLOCK_SIZE } as const;
-export const MAD2 = { sector: 16, firstBlock: 0, size: 3 * CLASSIC_BLOCK_SIZE } as const;
-export const MAD_ENTRY_SIZE = 2;
+/** The fields of an NDEF sector's general purpose byte. An access of 0 is granted, and all ones is denied (6.1). */
+const Gpb = { majorVersion: 0xc0, readAccess: 0x0c, writeAccess: 0x03 } as const;
+const MAJOR_VERSION_1 = 0x40;
+/** The access conditions of a data block under which key A writes it, and reads it (MF1S70yyX/V1, 8.7.3). */
+const KEY_A_WRITES = 0b000;
+const KEY_A_READS: readonly number[] = [0b000, 0b010, 0b100, 0b110, 0b001];
+/** Some programs list every sector in the directory, and give the NDEF key only to those that they write. */
+const KEYS_A = [NDEF_KEY, FACTORY_KEY];
 
-/** The offset of the general purpose byte (GPB) in a sector's trailer. */
-export const GPB_OFFSET = 9;
-/** In sector 0, these bits of the GPB give the directory's version (AN10787 rev. 7, 2.4). */
-const GPB_MAD_VERSION = 0x03;
-const MAD_VERSION_2 = 2;
-/** In an NDEF sector, these bits of the GPB are 0 if anybody may write (AN1304 rev. 1.1, 6.1). */
-export const GPB_WRITE_ACCESS = 0x03;
+const gpbOf = ({ trailer }: Sector): number => trailer.readUInt8(TrailerOffset.gpb);
+const hasOtherVersion = (sector: Sector): boolean =>
+  sector.key.equals(NDEF_KEY) && (gpbOf(sector) & Gpb.majorVersion) !== MAJOR_VERSION_1;
 
-/** A card has up to 32 small sectors, and then large sectors (MF1S70yyX/V1, 8.6). */
-const SMALL_SECTORS = 32;
-const SECTOR_BLOCKS = { small: 4, large: 16 } as const;
-/** The trailer, which holds the keys, is the last block of a sector (MF1S70yyX/V1, 8.6.3). */
-const TRAILER = -1;
-
-/** The numbers of a sector's blocks, including the trailer. */
-export function blocksOf(sector: number): number[] {
-  const { small, large } = SECTOR_BLOCKS;
-  const [first, length] =
-    sector < SMALL_SECTORS
-      ? [small * sector, small]
-      : [small * SMALL_SECTORS + large * (sector - SMALL_SECTORS), large];
-  return Array.from({ length }, (_, index) => first + index);
+/** A sector with another key, or with a vendor's own access in its general purpose byte, is proprietary (6.4.1). */
+function isPublic(sector: Sector): boolean {
+  const access = gpbOf(sector) & (Gpb.readAccess | Gpb.writeAccess);
+  return sector.key.equals(NDEF_KEY) && !hasOtherVersion(sector) && (access === 0 || access === Gpb.writeAccess);
 }
 
-export interface ClassicChannel {
-  readonly exchange: Exchange;
-  /** Tells whether `key`, used as key A, opens the sector that holds `block`. */
-  authenticate(block: number, key: Buffer): Promise<boolean>;
+async function obstacleIn(card: ClassicCard, number: number, block: number): Promise<TagError | undefined> {
+  const sector = await card.open(number, KEYS_A);
+  if (sector && isNew(sector)) return (await isBlank(card, sector)) ? undefined : closedError(number);
+  if (!sector || !isPublic(sector)) return closedError(number);
+  const condition = conditionOf(sector, block);
+  if (gpbOf(sector) & Gpb.writeAccess || NEVER_WRITTEN.includes(condition)) {
+    return new TagError("READ_ONLY", `sector ${number} of the card is read-only`);
+  }
+  if (condition === KEY_A_WRITES) return undefined;
+  return new TagError("AUTHENTICATION_ERROR", `the public key may not write sector ${number}`);
 }
 
-/** Undefined if the card has no application directory, or none of its sectors is for NDEF. */
-export async function openClassic({ exchange, authenticate }: ClassicChannel): Promise<NdefArea | undefined> {
-  let opened: number | undefined;
-  const open = async (sector: number, key: Buffer): Promise<void> => {
-    if (opened !== sector && !(await authenticate(blocksOf(sector)[0] ?? 0, key))) {
-      throw new TagError("AUTHENTICATION_ERROR", `the public key does not open sector ${sector}`);
-    }
-    opened = sector;
-  };
-  const readSector = async (sector: number, key: Buffer, from: number): Promise<Buffer> => {
-    await open(sector, key);
-    const parts: Buffer[] = [];
-    for (const block of blocksOf(sector).slice(from)) parts.push(await exchange(bytes(Classic.READ, block)));
-    if (parts.some((part) => part.length !== CLASSIC_BLOCK_SIZE))
-      throw new TagError("IO_ERROR", "the card refused to be read");
-    return Buffer.concat(parts);
-  };
-
-  if (!(await authenticate(0, MAD_KEY))) return undefined;
-  opened = MAD1.sector;
-  const mad1 = await readSector(MAD1.sector, MAD_KEY, MAD1.firstBlock);
-  const hasMad2 = (mad1.readUInt8(MAD1.size + GPB_OFFSET) & GPB_MAD_VERSION) === MAD_VERSION_2;
-  const mad2 = hasMad2 ? await readSector(MAD2.sector, MAD_KEY, MAD2.firstBlock) : bytes();
-  const entries = [...chunks(bytes(mad1.subarray(0, MAD1.size), mad2.subarray(0, MAD2.size)), MAD_ENTRY_SIZE)];
-  // Each directory has a checksum and an info byte where the entry for its own sector would be.
-  const sectors = entries.flatMap((entry, sector) =>
-    entry.equals(NDEF_APPLICATION) && sector !== MAD1.sector && sector !== MAD2.sector ? sector : [],
-  );
-  const [firstSector] = sectors;
-  if (firstSector === undefined) return undefined;
-
-  const gpb = (await readSector(firstSector, NDEF_KEY, TRAILER)).readUInt8(GPB_OFFSET);
-  const places = sectors.flatMap((sector) =>
-    blocksOf(sector)
-      .slice(0, TRAILER)
-      .map((block) => ({ sector, block })),
-  );
-  const sendForBlock = async (index: number, command: number, data: Buffer = bytes()): Promise<Buffer> => {
+/** The data blocks of these sectors. Each sector is looked at only when it is needed. */
+function dataAreaOf(card: ClassicCard, sectors: readonly number[]): DataArea {
+  const places = sectors.flatMap((number) => dataBlocksOf(number).map((block) => ({ number, block })));
+  const placeOf = (index: number): { number: number; block: number } => {
     const place = places[index];
     if (!place) throw new RangeError("there is no such block");
-    await open(place.sector, NDEF_KEY);
-    return exchange(bytes(command, place.block, data));
+    return place;
   };
-  return openTlvArea({
+  const open = async (index: number): Promise<Sector> => {
+    const { number, block } = placeOf(index);
+    const sector = await card.open(number, KEYS_A);
+    if (sector && (isNew(sector) || isPublic(sector)) && KEY_A_READS.includes(conditionOf(sector, block)))
+      return sector;
+    throw closedError(number);
+  };
+  return {
     blockSize: CLASSIC_BLOCK_SIZE,
     count: places.length,
-    base: 0,
-    writable: (gpb & GPB_WRITE_ACCESS) === 0,
-    read: (index) => sendForBlock(index, Classic.READ),
-    write: async (index, data) => void (await sendForBlock(index, Classic.WRITE, data)),
+    obstaclesKnown: false,
+    read: async (index) => card.read(await open(index), placeOf(index).block),
+    write: async (index, data) => card.write(await open(index), placeOf(index).block, data),
+    obstacle: (index) => obstacleIn(card, placeOf(index).number, placeOf(index).block),
+    async confirm(index: number): Promise<void> {
+      if (isNew(await open(index))) throw closedError(placeOf(index).number);
+    },
+    async prepare(indexes: readonly number[]): Promise<void> {
+      for (const index of indexes) {
+        const sector = await open(index);
+        if (isNew(sector)) await formatSector(card, sector);
+      }
+    },
+  };
+}
+
+/** The area as it will be once it is formatted. The first write formats the whole card. */
+async function openUnformatted(card: ClassicCard, sectorCount: number): Promise<NdefArea | undefined> {
+  const found = await survey(card, sectorCount);
+  if (found === "keys") return undefined;
+  if (found === "data") {
+    const refuse = (): Promise<never> =>
+      Promise.reject(new TagError("UNSUPPORTED_OPERATION", "the card holds data, and llcpd formats only a blank one"));
+    const read = async (): Promise<Buffer> => EMPTY;
+    const refusals = { checkWrite: refuse, write: refuse, planLock: refuse };
+    return { foreign: true, capacity: 0, writable: false, length: 0, read, ...refusals };
+  }
+  const sectors = sectorsUpTo(sectorCount);
+  const area = dataAreaOf(
+    card,
+    sectors.filter((sector) => !isMadSector(sector)),
+  );
+  const formatted = await openTlvArea({
+    ...area,
+    read: async (index) => (index === 0 ? emptyArea(CLASSIC_BLOCK_SIZE) : area.read(index)),
+    obstacle: async () => undefined,
+    confirm: async () => {},
+    prepare: () => formatCard(card, sectorCount),
   });
+  return { ...formatted, planLock: () => planClassicLock(card, sectors) };
+}
+
+async function openListed(card: ClassicCard, directory: Directory): Promise<NdefArea | undefined> {
+  const listed = directory.entries.flatMap(([sector, aid]) => (aid === Aid.ndef ? sector : []));
+  // The message is looked for after any proprietary sectors (6.4.1).
+  for (const [skipped, number] of listed.entries()) {
+    const sector = await card.open(number, KEYS_A);
+    if (sector && hasOtherVersion(sector)) return undefined;
+    if (!sector || !(isPublic(sector) || isNew(sector))) continue;
+    const sectors = listed.slice(skipped);
+    const area = await openTlvArea({ ...dataAreaOf(card, sectors), doubtful: skipped > 0 });
+    if (skipped > 0 && area.fault) break;
+    const planLock = async (): Promise<() => Promise<void>> => {
+      // The directory is locked too, or anybody could point it at another message.
+      if (directory.entries.some(([, aid]) => aid > Aid.aboveMemory && aid !== Aid.ndef)) {
+        throw new TagError("UNSUPPORTED_OPERATION", "the card has other applications, which need its directory");
+      }
+      return planClassicLock(card, [...sectors, ...directory.sectors]);
+    };
+    return { ...area, planLock };
+  }
+  const [first] = listed;
+  if (first === undefined) return undefined;
+  throw closedError(first);
+}
+
+/** Undefined if the card has no sector for NDEF, and has other keys than the factory's. */
+export async function openClassic(tag: Selection, selRes: number): Promise<NdefArea | undefined> {
+  const [card, chip] = [new ClassicCard(tag), CHIPS.get(selRes)];
+  tag.chip = chip?.name;
+  const first = await card.open(MadSector.first, [MAD_KEY, FACTORY_KEY]);
+  if (!first) return undefined;
+  if (first.key.equals(FACTORY_KEY)) return chip && openUnformatted(card, chip.sectorCount);
+  const directory = await readMad(card, first, (chip ?? ONE_K).sectorCount);
+  return directory && openListed(card, directory);
 }

@@ -1,12 +1,9 @@
-/** Reads and writes a tag of any type: picks the code for its type, retries, and checks that it is the same tag. */
-import { bytes } from "../base/bytes.ts";
+/** Reads, writes and locks a tag of any type: picks the code for its type, checks before it changes, and retries. */
 import { DecodeError, tryDecode } from "../base/errors.ts";
 import {
-  ANY_SYSTEM_CODE,
   fromTransportFrame,
   OutsideFieldError,
   orNothing,
-  RANDOM_NFCID1,
   RadioError,
   SelRes,
   toTransportFrame,
@@ -14,17 +11,14 @@ import {
 import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
 import { splitMessage, Tnf } from "../ndef/framing.ts";
 import { type Exchange, type NdefArea, TagError } from "./area.ts";
-import { AUTHENTICATION_ID_SIZE, Classic, openClassic } from "./classic.ts";
-import { openType2, Type2 } from "./type2.ts";
+import { openClassic } from "./classic.ts";
+import { hasRandomId, mayBePhone, Selection, TRIES } from "./selection.ts";
+import { openType2 } from "./type2.ts";
 import { NDEF_SYSTEM_CODE, openType3 } from "./type3.ts";
 import { openType4, resuming } from "./type4.ts";
 
 export type Technology = "type2" | "type3" | "type4a" | "type4b" | "mifare-classic" | "unknown";
 
-/** Each command is tried this many times, and so is a whole read or write. */
-const TRIES = 3;
-/** A type A ID of single size, the only size that can be random (AN10833, 3.2). */
-const SINGLE_SIZE_ID = 4;
 /** A Type 2 Tag announces no protocol in SEL_RES, its answer to being selected. */
 const TYPE_2_SEL_RES = 0x00;
 
@@ -35,23 +29,11 @@ export interface TagContent {
   readonly ndef: Buffer;
 }
 
-export function idOf(target: TagTarget): Buffer {
-  return target.technology === "A" ? target.nfcid1 : target.technology === "B" ? target.pupi : target.nfcid2;
-}
-
-/** Phones and some cards have a random ID. The ID changes with each poll, so it does not tell who is there. */
-export function hasRandomId(target: TagTarget): boolean {
-  return target.technology === "A" && target.nfcid1.length === SINGLE_SIZE_ID && target.nfcid1[0] === RANDOM_NFCID1;
-}
-
 function technologyOf(target: TagTarget): Technology {
   if (target.technology !== "A") return target.technology === "B" ? "type4b" : "type3";
   if (target.selRes & SelRes.isoDep) return "type4a";
-  return target.selRes & SelRes.mifareClassic
-    ? "mifare-classic"
-    : target.selRes === TYPE_2_SEL_RES
-      ? "type2"
-      : "unknown";
+  if (target.selRes & SelRes.mifareClassic) return "mifare-classic";
+  return target.selRes === TYPE_2_SEL_RES ? "type2" : "unknown";
 }
 
 /** Many programs erase a tag by writing a single empty record, so empty records do not count. */
@@ -60,29 +42,47 @@ function holdsRecords(ndef: Buffer): boolean {
   return records instanceof DecodeError ? ndef.length > 0 : records.some(({ tnf }) => tnf !== Tnf.empty);
 }
 
-/** A tag that has answered a poll. Each read and write selects the tag again. A failure is a TagError. */
+async function holds(area: NdefArea, ndef: Buffer): Promise<boolean> {
+  return !area.fault && area.length === ndef.length && ndef.equals(await area.read());
+}
+
+async function checkFits(area: NdefArea, { length }: Buffer): Promise<void> {
+  await area.checkWrite?.(length);
+  if (!area.writable) throw new TagError("READ_ONLY", "the tag is read-only");
+  if (length > area.capacity) {
+    throw new TagError("TOO_SMALL", `the tag takes ${area.capacity} bytes, and the message has ${length}`);
+  }
+}
+
+/** A tag that has answered a poll. Each read, write and lock selects the tag again. A failure is a TagError. */
 export class Tag {
-  readonly technology: Technology;
-  /** How many tries the last read or write took. */
+  /** A card with both ISO-DEP and MIFARE Classic is "type4a" until its NDEF is found on the Classic side. */
+  technology: Technology;
+  /** How many tries the last read, write or lock took. */
   attempts = 0;
   readonly #radio: TagRadio;
   readonly #target: TagTarget;
+  readonly #selection: Selection;
 
   constructor(radio: TagRadio, target: TagTarget) {
     this.technology = technologyOf(target);
     this.#radio = radio;
     this.#target = target;
+    this.#selection = new Selection(radio, target);
   }
 
-  /** Undefined if the tag cannot hold NDEF. */
+  /** The name of the tag's chip, if a read or a write has found it out. */
+  get chip(): string | undefined {
+    return this.#selection.chip;
+  }
+
+  /** Undefined if the tag is not for NDEF. */
   read(maxLength: number): Promise<TagContent | undefined> {
     return this.#withRetries(async () => {
       const area = await this.#open(false);
-      if (!area) return undefined;
-      const { capacity, writable, length } = area;
-      if (length > capacity) {
-        throw new TagError("FORMAT_ERROR", `the message's length, ${length}, is beyond what can be read of the tag`);
-      }
+      if (!area || area.foreign) return undefined;
+      const { capacity, writable, length, fault } = area;
+      if (fault) throw fault;
       if (length > maxLength) {
         throw new TagError("UNSUPPORTED_OPERATION", `${length} bytes are over the limit of ${maxLength}`);
       }
@@ -91,23 +91,51 @@ export class Tag {
   }
 
   write(ndef: Buffer, overwrite: boolean): Promise<TagContent> {
+    let mayReplace = overwrite;
+    return this.#withRetries(async () => {
+      const area = await this.#openToChange();
+      if (!mayReplace && area.foreign) throw new TagError("NOT_EMPTY", "the tag holds data that is not NDEF");
+      await checkFits(area, ndef);
+      if (!mayReplace && (area.fault || holdsRecords(await area.read()))) {
+        throw new TagError("NOT_EMPTY", area.fault ? "the tag holds data" : "the tag holds a message");
+      }
+      // What a later try finds on the tag is this try's own work.
+      mayReplace = true;
+      await area.write(ndef);
+      return { capacity: area.capacity, writable: area.writable, ndef };
+    });
+  }
+
+  /**
+   * Writes `ndef`, if given, and makes the tag read-only for good. The same call finishes a lock that was cut off.
+   * `signal` can stop it until the first step that cannot be undone.
+   */
+  lock(ndef: Buffer | undefined, signal?: AbortSignal): Promise<void> {
+    const plan = (area: NdefArea): Promise<() => Promise<void>> => {
+      if (!area.planLock) throw new TagError("UNSUPPORTED_OPERATION", "llcpd cannot lock this type of tag");
+      return area.planLock();
+    };
     let begun = false;
     return this.#withRetries(async () => {
-      const area = await this.#open(true);
-      if (!area) {
-        throw new TagError("UNSUPPORTED_OPERATION", "the tag is not formatted for NDEF, and llcpd cannot format it");
+      let area = await this.#openToChange();
+      let lock = await plan(area);
+      if (ndef && !(await holds(area, ndef))) {
+        await checkFits(area, ndef);
+        signal?.throwIfAborted();
+        await area.write(ndef);
+        area = await this.#openToChange();
+        if (!(await holds(area, ndef))) throw new TagError("IO_ERROR", "the message does not read back as written");
+        lock = await plan(area);
+      } else if (!ndef) {
+        if (area.fault) throw area.fault;
+        const records = await area.read();
+        if (!holdsRecords(records)) throw new TagError("UNSUPPORTED_OPERATION", "the tag holds no message to lock");
+        // A malformed message throws here, and is not made to last.
+        splitMessage(records);
       }
-      const { capacity, writable, length } = area;
-      if (!writable) throw new TagError("READ_ONLY", "the tag is read-only");
-      if (ndef.length > capacity) {
-        throw new TagError("TOO_SMALL", `the tag takes ${capacity} bytes, and the message has ${ndef.length}`);
-      }
-      if (!overwrite && !begun && (length > capacity || holdsRecords(await area.read()))) {
-        throw new TagError("NOT_EMPTY", "the tag holds a message");
-      }
+      if (!begun) signal?.throwIfAborted();
       begun = true;
-      await area.write(ndef);
-      return { capacity, writable, ndef };
+      await lock();
     });
   }
 
@@ -126,7 +154,7 @@ export class Tag {
         if (error instanceof DecodeError) throw new TagError("FORMAT_ERROR", error.message);
         if (!(error instanceof RadioError)) throw error;
         if (this.attempts < TRIES) continue;
-        await this.#select();
+        await this.#selection.select();
         throw new TagError(
           error.code === "timeout" ? "TIMEOUT" : "IO_ERROR",
           `the tag is there, but fails a command (${error.message})`,
@@ -135,82 +163,80 @@ export class Tag {
     }
   }
 
-  /** Selects the same tag again, or throws. A write must never continue on a different tag. */
-  async #select(): Promise<void> {
-    const [radio, known] = [this.#radio, this.#target];
-    for (let tries = 0; tries < TRIES; tries++) {
-      const found = await (known.technology === "A"
-        ? radio.selectA()
-        : known.technology === "B"
-          ? radio.selectB()
-          : radio.selectF(ANY_SYSTEM_CODE));
-      if (found && (hasRandomId(known) ? hasRandomId(found) : idOf(found).equals(idOf(known)))) return;
-    }
-    throw new TagError("TAG_LOST", "the tag was taken away");
+  async #openToChange(): Promise<NdefArea> {
+    const area = await this.#open(true);
+    if (area) return area;
+    throw new TagError("UNSUPPORTED_OPERATION", "the tag is not formatted for NDEF, and llcpd cannot format it");
   }
 
   async #open(forWriting: boolean): Promise<NdefArea | undefined> {
-    if (this.technology === "unknown") return undefined;
-    await this.#select();
-    const id = idOf(this.#target);
     switch (this.technology) {
+      case "unknown":
+        return undefined;
       case "type2":
-        return openType2(
-          {
-            nfcid1: id,
-            exchange: this.#exchange,
-            version: () => this.#askUnlessRefused((radio) => radio.exchangeRaw(bytes(Type2.GET_VERSION))),
-          },
-          forWriting,
-        );
-      case "mifare-classic": {
-        const authenticate = async (block: number, key: Buffer): Promise<boolean> =>
-          (await this.#askUnlessRefused((radio) =>
-            radio.exchange(bytes(Classic.AUTHENTICATE_A, block, key, id.subarray(-AUTHENTICATION_ID_SIZE))),
-          )) !== undefined;
-        return openClassic({ exchange: this.#exchange, authenticate });
-      }
+        await this.#select(true);
+        return openType2(this.#selection, forWriting);
+      case "mifare-classic":
+        return this.#openClassic();
       case "type3":
-        return this.#openType3(id);
+        return this.#openType3();
       case "type4a":
       case "type4b":
-        return this.#openType4();
+        return (await this.#openType4()) ?? this.#openClassicSide();
     }
   }
 
-  async #openType3(id: Buffer): Promise<NdefArea | undefined> {
-    const target = await this.#askUnlessRefused((radio) => radio.selectF(NDEF_SYSTEM_CODE));
-    if (!target) return undefined;
-    // Each system on a card has its own ID. The IDs differ only in their top four bits.
-    if (!target.nfcid2.subarray(1).equals(id.subarray(1))) throw new TagError("TAG_LOST", "the tag was taken away");
-    return openType3(
-      async (command) => fromTransportFrame(await this.#exchange(toTransportFrame(command, false))),
-      target.nfcid2,
-    );
+  #select(mifare: boolean): Promise<void> {
+    this.#selection.mifare = mifare;
+    return this.#selection.select();
   }
 
-  #openType4(): Promise<NdefArea | undefined> {
-    const exchange: Exchange = (apdu) => this.#radio.exchange(apdu);
-    // A random ID cannot show that the card is still the same one, so its read or write starts over instead.
-    return openType4(hasRandomId(this.#target) ? exchange : resuming(exchange, () => this.#select()));
+  async #openClassic(): Promise<NdefArea | undefined> {
+    const target = this.#target;
+    if (target.technology !== "A" || !(target.selRes & SelRes.mifareClassic)) return undefined;
+    await this.#select(true);
+    return openClassic(this.#selection, target.selRes);
   }
 
-  /** Every MIFARE and FeliCa command that we send can be sent twice without harm. */
-  readonly #exchange: Exchange = async (command) => {
+  /** A smart card can have MIFARE Classic beside ISO-DEP, and then announces both (AN10833, 3.2.1). */
+  async #openClassicSide(): Promise<NdefArea | undefined> {
+    const area = mayBePhone(this.#target) ? undefined : await this.#openClassic();
+    if (area && !area.foreign) this.technology = "mifare-classic";
+    else this.#selection.chip = undefined;
+    return area;
+  }
+
+  async #openType3(): Promise<NdefArea | undefined> {
+    for (let tries = 0; tries < TRIES; tries++) {
+      await this.#select(false);
+      const target = await this.#radio.selectF(NDEF_SYSTEM_CODE);
+      if (!target) continue;
+      // Each system on a card has its own ID. The IDs differ only in their top four bits.
+      if (!target.nfcid2.subarray(1).equals(this.#selection.id.subarray(1))) {
+        throw new TagError("TAG_LOST", "the tag was taken away");
+      }
+      return openType3(
+        async (command) => fromTransportFrame(await this.#exchangeFelica(toTransportFrame(command, false))),
+        target.nfcid2,
+      );
+    }
+    await this.#select(false);
+    return undefined;
+  }
+
+  /** Every FeliCa command that we send can be sent twice without harm. */
+  async #exchangeFelica(command: Buffer): Promise<Buffer> {
     for (let tries = 1; tries < TRIES; tries++) {
       const answer = await orNothing(this.#radio.exchange(command));
       if (answer) return answer;
     }
     return this.#radio.exchange(command);
-  };
+  }
 
-  /** Undefined if the tag refuses. A refusal looks like a radio error and deselects the tag, so select and retry. */
-  async #askUnlessRefused<T>(ask: (radio: TagRadio) => Promise<T | undefined>): Promise<T | undefined> {
-    for (let tries = 0; tries < TRIES; tries++) {
-      const answer = await orNothing(ask(this.#radio));
-      if (answer !== undefined) return answer;
-      await this.#select();
-    }
-    return undefined;
+  async #openType4(): Promise<NdefArea | undefined> {
+    await this.#select(false);
+    const exchange: Exchange = (apdu) => this.#radio.exchange(apdu);
+    // A random ID cannot show that the card is still the same one, so its read or write starts over instead.
+    return openType4(hasRandomId(this.#target) ? exchange : resuming(exchange, () => this.#select(false)));
   }
 }

@@ -1,9 +1,19 @@
 /** The data area of Type 2 and MIFARE Classic tags: TLVs (tag, length, value), one of which holds the NDEF message. */
-import { bytes, u16 } from "../base/bytes.ts";
-import { highNibble, lowNibble, type NdefArea, TagError } from "./area.ts";
+import { bytes, EMPTY, u16 } from "../base/bytes.ts";
+import { DecodeError, tryDecode } from "../base/errors.ts";
+import { splitMessage } from "../ndef/framing.ts";
+import { highNibble, lowNibble, type NdefArea, overrun, TagError } from "./area.ts";
+import { type Blocks, TlvMemory } from "./tlv-memory.ts";
 
-/** The first byte of a TLV (Type 2 Tag 1.0, 2.3). `padding` is the NULL TLV. */
-export const Tlv = { padding: 0x00, lockControl: 0x01, memoryControl: 0x02, ndef: 0x03, terminator: 0xfe } as const;
+/** The first byte of a TLV (Type 2 Tag 1.0, 2.3). `padding` is the NULL TLV. All other values are reserved. */
+export const Tlv = {
+  padding: 0x00,
+  lockControl: 0x01,
+  memoryControl: 0x02,
+  ndef: 0x03,
+  proprietary: 0xfd,
+  terminator: 0xfe,
+} as const;
 /** A length byte of this value means that the next two bytes hold the length (Type 2 Tag 1.0, 2.3). */
 export const LONG_LENGTH = 0xff;
 /** The size of a TLV's tag and length fields together. */
@@ -11,127 +21,175 @@ export const TlvHeaderSize = { short: 2, long: 4 } as const;
 const LENGTH_OFFSET = 1;
 /** The value of a lock or memory control TLV has three bytes: position, size and page control. */
 const CONTROL_VALUE_SIZE = 3;
+const LOCK_CONTROL_HEADER = bytes(Tlv.lockControl, CONTROL_VALUE_SIZE);
 /** A control TLV's size byte of 0 stands for this size. */
 const MAX_CONTROL_SIZE = 256;
+const DEFINED_TYPES: ReadonlySet<number> = new Set(Object.values(Tlv));
 
-/** Blocks of a data area, numbered from 0. No lock, key or configuration block is among them. */
-export interface Blocks {
-  readonly blockSize: number;
-  readonly count: number;
-  /** The tag's own address of the first byte. Control TLVs count from the start of the tag. */
-  readonly base: number;
-  readonly writable: boolean;
-  /** The result may include the blocks that follow. */
-  read(block: number): Promise<Buffer>;
-  write(block: number, data: Buffer): Promise<void>;
+export interface DataArea extends Blocks {
+  /** The tag's own address of the first byte, from which control TLVs count. Undefined if the tag has none of those. */
+  readonly base?: number;
+  /** The value of the lock control TLV that is right for the chip. */
+  readonly lockControl?: Buffer;
+  /** True if the area may begin in the middle of something else. */
+  readonly doubtful?: boolean;
+  /** True if `obstacle` sends no command, so that the capacity can take every block into account. */
+  readonly obstaclesKnown: boolean;
+  /** Why the block cannot be written, if it cannot. */
+  obstacle(block: number): Promise<TagError | undefined>;
+  /** Throws unless all that `read` gave, up to this block, is the tag's content. */
+  confirm(block: number): Promise<void>;
+  /** Runs once these blocks are known to have no obstacle, and before any of them is written. */
+  prepare(blocks: readonly number[]): Promise<void>;
 }
 
-/** The data area as a run of bytes. Each block is read once, and written only if it changes. */
-class Memory {
-  /** The offsets that hold data: all but the ranges that control TLVs reserve. */
-  offsets: number[];
-  readonly #blocks: Blocks;
-  readonly #known = new Map<number, Buffer>();
-
-  constructor(blocks: Blocks) {
-    this.#blocks = blocks;
-    this.offsets = Array.from({ length: blocks.count * blocks.blockSize }, (_, offset) => offset);
-  }
-
-  /** `position` is an index into `offsets`, so it skips the reserved ranges. */
-  async read(position: number, length: number): Promise<Buffer> {
-    if (position + length > this.offsets.length) {
-      throw new TagError("FORMAT_ERROR", "a TLV runs past the end of the tag");
-    }
-    const { blockSize } = this.#blocks;
-    const data = Buffer.alloc(length);
-    for (const [index, offset] of this.offsets.slice(position, position + length).entries()) {
-      data[index] = (await this.#block(Math.floor(offset / blockSize))).readUInt8(offset % blockSize);
-    }
-    return data;
-  }
-
-  async write(position: number, data: Buffer): Promise<void> {
-    const { blockSize } = this.#blocks;
-    const changed = new Map<number, Buffer>();
-    for (const [index, offset] of this.offsets.slice(position, position + data.length).entries()) {
-      const block = Math.floor(offset / blockSize);
-      const content = changed.get(block) ?? Buffer.from(await this.#block(block));
-      content[offset % blockSize] = data.readUInt8(index);
-      changed.set(block, content);
-    }
-    for (const [block, content] of changed) {
-      if (!content.equals(await this.#block(block))) await this.#blocks.write(block, content);
-      this.#known.set(block, content);
-    }
-  }
-
-  /** Skips, from `position` on, the range that a lock or memory control TLV names (Type 2 Tag 1.0, 2.3.1, 2.3.2). */
-  reserve(type: number, [address = 0, sizeByte = 0, pageControl = 0]: Buffer, position: number): void {
-    const [pageAddr, byteOffset] = [highNibble(address), lowNibble(address)];
-    const bytesPerPage = 2 ** lowNibble(pageControl);
-    const start = pageAddr * bytesPerPage + byteOffset - this.#blocks.base;
-    const size = sizeByte || MAX_CONTROL_SIZE;
-    // A lock control TLV gives its size in bits.
-    const end = start + (type === Tlv.lockControl ? Math.ceil(size / 8) : size);
-    this.offsets = this.offsets.filter((offset, index) => index < position || offset < start || offset >= end);
-  }
-
-  async #block(block: number): Promise<Buffer> {
-    const known = this.#known.get(block);
-    if (known) return known;
-    const { blockSize } = this.#blocks;
-    const data = await this.#blocks.read(block);
-    if (data.length < blockSize) throw new TagError("IO_ERROR", "the tag refused to be read");
-    for (let index = 0; (index + 1) * blockSize <= data.length; index++) {
-      if (!this.#known.has(block + index)) {
-        this.#known.set(block + index, data.subarray(index * blockSize, (index + 1) * blockSize));
-      }
-    }
-    return data.subarray(0, blockSize);
-  }
+/** The first block of a data area that holds no message. */
+export function emptyArea(blockSize: number): Buffer {
+  return Buffer.concat([bytes(Tlv.ndef, 0, Tlv.terminator)], blockSize);
 }
 
-/** Finds the first NDEF TLV or, if there is none, the position where an NDEF TLV can go. */
-async function locate(memory: Memory): Promise<{ position: number; start: number; length: number }> {
-  let free = 0;
-  for (let position = 0; position < memory.offsets.length; ) {
+/** Where the NDEF TLV is or can go, and where its value is. */
+interface Place {
+  readonly position: number;
+  readonly start: number;
+  readonly length: number;
+  /** True if the area is torn or holds other data. A write then starts it anew at `position`. */
+  readonly broken?: boolean;
+}
+
+/** Undefined if the length field runs past the end. */
+async function valueAt(memory: TlvMemory, position: number): Promise<Omit<Place, "position"> | undefined> {
+  if (position + TlvHeaderSize.short > memory.size) return undefined;
+  const short = (await memory.read(position + LENGTH_OFFSET, 1)).readUInt8();
+  if (short !== LONG_LENGTH) return { start: position + TlvHeaderSize.short, length: short };
+  const start = position + TlvHeaderSize.long;
+  if (start > memory.size) return undefined;
+  return { start, length: (await memory.read(position + TlvHeaderSize.short, 2)).readUInt16BE() };
+}
+
+/** Skips the range that the control TLV whose value is at `start` names (Type 2 Tag 1.0, 2.3.1, 2.3.2). */
+async function reserve(memory: TlvMemory, type: number, start: number, base: number): Promise<void> {
+  const [address = 0, sizeByte = 0, pageControl = 0] = await memory.read(start, CONTROL_VALUE_SIZE);
+  const first = highNibble(address) * 2 ** lowNibble(pageControl) + lowNibble(address) - base;
+  const size = sizeByte || MAX_CONTROL_SIZE;
+  // A lock control TLV gives its size in bits.
+  memory.reserve(first, first + (type === Tlv.lockControl ? Math.ceil(size / 8) : size), start + CONTROL_VALUE_SIZE);
+}
+
+async function isMessage(memory: TlvMemory, start: number, length: number): Promise<boolean> {
+  if (start + length > memory.size) return false;
+  const ndef = await memory.read(start, length);
+  return length === 0 || !(tryDecode(() => splitMessage(ndef)) instanceof DecodeError);
+}
+
+/**
+ * Finds the first NDEF TLV. A TLV of a reserved type is jumped over (Type 2 Tag 1.0, 2.3). Raw data looks just like
+ * one, so the area counts as broken unless a real message follows.
+ */
+async function locate(memory: TlvMemory, { base, doubtful = false }: DataArea): Promise<Place> {
+  /** The end of the last TLV, and of the control TLVs that the area starts with. */
+  let [free, controlsEnd] = [0, 0];
+  const broken = (): Place => ({ position: controlsEnd, start: 0, length: 0, broken: true });
+  for (let position = 0; position < memory.size; ) {
     const type = (await memory.read(position, 1)).readUInt8();
-    if (type === Tlv.terminator) break;
     if (type === Tlv.padding) {
       position++;
       continue;
     }
-    const short = (await memory.read(position + LENGTH_OFFSET, 1)).readUInt8();
-    const [start, length] =
-      short === LONG_LENGTH
-        ? [position + TlvHeaderSize.long, (await memory.read(position + TlvHeaderSize.short, 2)).readUInt16BE()]
-        : [position + TlvHeaderSize.short, short];
-    if (type === Tlv.ndef) return { position, start, length };
-    if ((type === Tlv.lockControl || type === Tlv.memoryControl) && length === CONTROL_VALUE_SIZE) {
-      memory.reserve(type, await memory.read(start, CONTROL_VALUE_SIZE), start + CONTROL_VALUE_SIZE);
+    if (type === Tlv.terminator) {
+      const rest = await memory.read(position + 1, memory.size - position - 1);
+      return doubtful || rest.some((byte) => byte !== Tlv.padding) ? broken() : { position: free, start: 0, length: 0 };
+    }
+    const value = await valueAt(memory, position);
+    if (!value) return broken();
+    const { start, length } = value;
+    if (type === Tlv.ndef) {
+      return !doubtful || (await isMessage(memory, start, length)) ? { position, start, length } : broken();
+    }
+    if (start + length > memory.size) return broken();
+    doubtful ||= !DEFINED_TYPES.has(type);
+    const isControl = (type === Tlv.lockControl || type === Tlv.memoryControl) && length === CONTROL_VALUE_SIZE;
+    if (isControl && !doubtful && base !== undefined) {
+      await reserve(memory, type, start, base);
+      // A control TLV is kept in any case, or the range that it reserves would be written.
+      controlsEnd = start + length;
     }
     position = free = start + length;
   }
-  return { position: free, start: 0, length: 0 };
+  return doubtful || free > controlsEnd ? broken() : { position: free, start: 0, length: 0 };
 }
 
-export async function openTlvArea(blocks: Blocks): Promise<NdefArea> {
-  const memory = new Memory(blocks);
-  const { position, start, length } = await locate(memory);
-  const room = memory.offsets.length - position;
+const capacityOf = (room: number): number =>
+  Math.max(0, Math.min(room - TlvHeaderSize.short, LONG_LENGTH - 1), room - TlvHeaderSize.long);
+
+/** The NDEF TLV as it is while it is written: its first length byte stays 0 until the end (Type 2 Tag 1.0, 6.4.3). */
+const unfinishedHeader = (length: number): Buffer => bytes(Tlv.ndef, 0, length < LONG_LENGTH ? EMPTY : u16(length));
+
+async function firstObstacle(
+  area: DataArea,
+  blocks: readonly number[],
+): Promise<{ block: number; error: TagError } | undefined> {
+  for (const block of blocks) {
+    const error = await area.obstacle(block);
+    if (error) return { block, error };
+  }
+  return undefined;
+}
+
+/** What a write puts before the NDEF TLV of a broken area: the chip's lock control TLV, where one was. */
+async function repairOf(memory: TlvMemory, { lockControl }: DataArea, { broken }: Place): Promise<Buffer | undefined> {
+  if (!broken || !lockControl || memory.size < TlvHeaderSize.short) return undefined;
+  const hadOne = LOCK_CONTROL_HEADER.equals(await memory.read(0, TlvHeaderSize.short));
+  return hadOne ? bytes(LOCK_CONTROL_HEADER, lockControl) : undefined;
+}
+
+export async function openTlvArea(area: DataArea): Promise<NdefArea> {
+  const found = new TlvMemory(area);
+  const place = await locate(found, area);
+  const repair = await repairOf(found, area, place);
+  const memory = repair ? new TlvMemory(area) : found;
+  const { start, length } = place;
+  /** A write begins at `from`, and puts the NDEF TLV at `position`. */
+  const [from, position] = repair ? [0, repair.length] : [place.position, place.position];
+  const blocksUpTo = (end: number): number[] => memory.blocksAt(from, end - from);
+
+  const blocked = await firstObstacle(area, blocksUpTo(area.obstaclesKnown ? memory.size : position + 1));
+  const room = memory.size - position;
+  const openRoom = blocked ? memory.sizeBefore(blocked.block) - position : room;
+  const writable = !blocked || openRoom > TlvHeaderSize.short;
   return {
-    capacity: Math.max(0, Math.min(room - TlvHeaderSize.short, LONG_LENGTH - 1), room - TlvHeaderSize.long),
-    writable: blocks.writable,
+    capacity: capacityOf(writable ? openRoom : room),
+    writable,
     length,
-    read: () => memory.read(start, length),
+    fault: place.broken
+      ? new TagError("FORMAT_ERROR", "the tag's data area is torn, or holds something other than NDEF")
+      : overrun(length, memory.size - start),
+    async read(): Promise<Buffer> {
+      const ndef = await memory.read(start, length);
+      for (const block of start > 0 ? memory.blocksAt(start + length - 1, 1) : []) await area.confirm(block);
+      return ndef;
+    },
+    async checkWrite(size: number): Promise<void> {
+      if (writable && size > capacityOf(room)) return;
+      const obstacle = await firstObstacle(area, blocksUpTo(position + unfinishedHeader(size).length + size));
+      if (obstacle) throw obstacle.error;
+    },
     async write(ndef: Buffer): Promise<void> {
-      const long = ndef.length >= LONG_LENGTH;
-      // The first length byte stays 0 while the rest is written (Type 2 Tag 1.0, 6.4.3).
+      const tlv = bytes(unfinishedHeader(ndef.length), ndef);
+      // The terminator is left out where it cannot be written.
+      const terminable = !(await firstObstacle(area, memory.blocksAt(position + tlv.length, 1)));
+      const content = (terminable ? bytes(tlv, Tlv.terminator) : tlv).subarray(0, room);
+      // Every block is read first, so that one that cannot be read stops the write before it begins.
+      await memory.read(position, content.length);
+      await area.prepare(blocksUpTo(position + content.length));
+      // If the tag and length bytes are in different blocks, the tag byte must not make an old length count.
+      if (memory.blocksAt(position, TlvHeaderSize.short).length > 1) {
+        await memory.write(position + LENGTH_OFFSET, bytes(0));
+      }
+      await memory.write(position, unfinishedHeader(0));
+      await memory.write(from, bytes(repair ?? EMPTY, content));
       // A single byte cannot be half written, so the new message appears whole or not at all.
-      await memory.write(position + LENGTH_OFFSET, bytes(0));
-      await memory.write(position, bytes(Tlv.ndef, 0, long ? u16(ndef.length) : bytes(), ndef, Tlv.terminator));
-      await memory.write(position + LENGTH_OFFSET, bytes(long ? LONG_LENGTH : ndef.length));
+      await memory.write(position + LENGTH_OFFSET, bytes(Math.min(ndef.length, LONG_LENGTH)));
     },
   };
 }

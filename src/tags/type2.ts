@@ -1,84 +1,195 @@
-/** Reads, writes and formats NFC Forum Type 2 Tags, such as NTAG and MIFARE Ultralight. */
-import { bytes } from "../base/bytes.ts";
-import { type Exchange, highNibble, lowNibble, type NdefArea, TagError } from "./area.ts";
-import { openTlvArea, Tlv } from "./tlv.ts";
+/** Reads, writes, formats and locks NFC Forum Type 2 Tags, such as NTAG and MIFARE Ultralight. */
+import { bytes, chunks, hex } from "../base/bytes.ts";
+import { codeOf } from "../base/errors.ts";
+import { OutsideFieldError, orNothing, RadioError } from "../base/radio.ts";
+import { highNibble, isErased, lowNibble, type NdefArea, TagError } from "./area.ts";
+import { type Selection, TRIES } from "./selection.ts";
+import { type DataArea, emptyArea, openTlvArea } from "./tlv.ts";
+import { identify, type Type2Chip } from "./type2-chips.ts";
+import {
+  isProtectionKnown,
+  lockWrites,
+  obstacleAt,
+  type Protection,
+  passwordError,
+  readProtection,
+} from "./type2-locks.ts";
+import {
+  CC_PAGE,
+  FIRST_DATA_PAGE,
+  PAGE_SIZE,
+  Pages,
+  SECTOR_PAGES,
+  STATIC_LOCK_PAGE,
+  STATIC_PAGES,
+} from "./type2-pages.ts";
 
-export const Type2 = { READ: 0x30, WRITE: 0xa2, GET_VERSION: 0x60 } as const;
-export const PAGE_SIZE = 4;
-/** READ answers with four pages (Type 2 Tag 1.0, 5.1.1). */
-export const READ_SIZE = 16;
-/** The capability container (CC) has four bytes: magic number, version, size and access (Type 2 Tag 1.0, 6.1). */
-export const CC_PAGE = 3;
-export const FIRST_DATA_PAGE = 4;
-export const NDEF_MAGIC = 0xe1;
+/** The fields of the capability container (CC), and their values (Type 2 Tag 1.0, 6.1). */
+const CcOffset = { magic: 0, version: 1, size: 2, access: 3 } as const;
+const NDEF_MAGIC = 0xe1;
 /** The high nibble is the major version, and the low nibble is the minor version. */
-export const VERSION_1_0 = 0x10;
-/** The CC gives the size of the data area in units of this many bytes. */
-export const CC_SIZE_UNIT = 8;
+const VERSION_1_0 = 0x10;
+/** The CC gives the size of the data area in units of this many pages. */
+const CC_SIZE_UNIT = 2;
 /** The CC's access byte has the condition for reading in its high nibble, and for writing in its low nibble. */
-export const ACCESS_GRANTED = 0;
-/** In the two static lock bytes, read low byte first, bit n locks page n from the CC on (NTAG213/215/216, 8.5.2). */
-export const STATIC_LOCK_OFFSET = 10;
-const StaticLock = { cc: 0x0008, dataPages: 0xfff0 } as const;
-/** The first byte of a tag's ID names its manufacturer. */
-const NXP = 0x04;
+const ACCESS_GRANTED = 0;
 
-/** Bytes of user memory in the smallest Type 2 Tag, and in the largest NXP tag that has no GET_VERSION. */
-const SMALLEST = 48;
-const LARGEST_WITHOUT_VERSION = 144;
-/** Beyond page 255, a tag needs SECTOR SELECT. */
-const ADDRESSABLE = (256 - FIRST_DATA_PAGE) * PAGE_SIZE;
-/** Where the answer to GET_VERSION has its storage size byte (NTAG213/215/216, 10.1). */
-const STORAGE_SIZE_OFFSET = 6;
-/** Bytes of user memory, by the storage size byte. */
-const USER_MEMORY: Readonly<Record<number, number>> = { 11: 48, 14: 128, 15: 144, 17: 504, 19: 888 };
+/**
+ * How many pages at the end of a chip that is not in the table are never written: as many as an NTAG213 has for locks
+ * and configuration, or many more if the CC claims the whole memory and so tells nothing.
+ */
+const LastPages = { usual: 5, cautious: 20 } as const;
+const EMPTY_AREA = emptyArea(PAGE_SIZE);
+/** The first data pages of a new Ultralight C. */
+const FACTORY_PAGES = [...chunks(hex("02000010 00060110 11FF0000"), PAGE_SIZE)];
 
-export interface Type2Channel {
-  readonly nfcid1: Buffer;
-  readonly exchange: Exchange;
-  /** The answer to GET_VERSION, or undefined from a tag that does not know the command. The tag stays selected. */
-  version(): Promise<Buffer | undefined>;
+/** All that decides what can be read and written. */
+interface Layout {
+  readonly pages: Pages;
+  readonly chip: Type2Chip;
+  readonly protection: Protection;
+  readonly cc: Buffer;
 }
 
-/** Asks the tag's chip for its memory size, if it can tell. The CC can be wrong, and can be written only once. */
-async function userMemory({ nfcid1, version }: Type2Channel): Promise<{ atLeast: number; atMost: number }> {
-  if (nfcid1[0] !== NXP) return { atLeast: SMALLEST, atMost: ADDRESSABLE };
-  const answer = await version();
-  const known = USER_MEMORY[answer?.[STORAGE_SIZE_OFFSET] ?? 0];
-  return { atLeast: known ?? SMALLEST, atMost: known ?? (answer ? ADDRESSABLE : LARGEST_WITHOUT_VERSION) };
+const isForNdef = (cc: Buffer): boolean =>
+  cc[CcOffset.magic] === NDEF_MAGIC && highNibble(cc.readUInt8(CcOffset.version)) === highNibble(VERSION_1_0);
+const mayRead = (cc: Buffer): boolean => highNibble(cc.readUInt8(CcOffset.access)) === ACCESS_GRANTED;
+const claimedEnd = (cc: Buffer): number =>
+  Math.min(FIRST_DATA_PAGE + CC_SIZE_UNIT * cc.readUInt8(CcOffset.size), SECTOR_PAGES);
+
+/** A refusal is a password's work only from the page on where the password starts. */
+function refusalAt(page: number, passwordFrom: number): Error {
+  return page >= passwordFrom ? passwordError() : new RadioError("timeout", `no answer to READ of page ${page}`);
 }
 
-/** Undefined if the tag is formatted for something else. */
-export async function openType2(tag: Type2Channel, forWriting: boolean): Promise<NdefArea | undefined> {
-  const read = (page: number): Promise<Buffer> => tag.exchange(bytes(Type2.READ, page));
-  const write = async (page: number, data: Buffer): Promise<void> =>
-    void (await tag.exchange(bytes(Type2.WRITE, page, data)));
-  const head = await read(0);
-  if (head.length < READ_SIZE) throw new TagError("IO_ERROR", "the tag refused to be read");
-  const [magic, version = 0, size = 0, access = 0] = head.subarray(PAGE_SIZE * CC_PAGE);
-  const blank = head.readUInt32BE(PAGE_SIZE * CC_PAGE) === 0;
-  if (!blank && (magic !== NDEF_MAGIC || highNibble(version) !== highNibble(VERSION_1_0))) return undefined;
-  if (highNibble(access) !== ACCESS_GRANTED) throw new TagError("AUTHENTICATION_ERROR", "the tag may not be read");
-  // Formatting a blank tag writes the CC, so the CC must be unlocked too.
-  const locks = blank ? StaticLock.dataPages | StaticLock.cc : StaticLock.dataPages;
-  const writable = lowNibble(access) === ACCESS_GRANTED && (head.readUInt16LE(STATIC_LOCK_OFFSET) & locks) === 0;
-  const { atLeast, atMost } = forWriting || blank ? await userMemory(tag) : { atLeast: 0, atMost: ADDRESSABLE };
-  // Lock bits and configuration follow the user memory, so a write must not trust a larger size in the CC.
-  const dataSize = blank ? atLeast : Math.min(CC_SIZE_UNIT * size, atMost);
-  const emptyArea = bytes(Tlv.ndef, 0, Tlv.terminator, Tlv.padding);
-  const area = await openTlvArea({
+function writableEnd({ chip, cc }: Layout): number {
+  if (chip.name) return chip.end;
+  return Math.max(STATIC_PAGES, chip.end - (claimedEnd(cc) < chip.end ? LastPages.usual : LastPages.cautious));
+}
+
+/** Writes each page with what it holds already. That changes nothing, and finds locks that cannot be seen. */
+async function tryWrites({ pages, chip, protection }: Layout, numbers: readonly number[]): Promise<void> {
+  for (const page of numbers.filter((page) => !isProtectionKnown(chip, protection, page))) {
+    const data = await pages.read(page);
+    if (!data || !(await orNothing(pages.write(page, data).then(() => true)))) {
+      throw new TagError("READ_ONLY", `page ${page} of the tag is locked, or needs a password`);
+    }
+  }
+}
+
+/** The CC is only a claim. Lock bits and configuration follow the user memory, whatever size the CC gives. */
+function dataAreaOf(layout: Layout): DataArea {
+  const { pages, chip, protection, cc } = layout;
+  const pageOf = (block: number): number => FIRST_DATA_PAGE + block;
+  const readOnly = lowNibble(cc.readUInt8(CcOffset.access)) !== ACCESS_GRANTED;
+  return {
     blockSize: PAGE_SIZE,
-    count: dataSize / PAGE_SIZE,
+    count: Math.max(0, Math.min(claimedEnd(cc), chip.end) - FIRST_DATA_PAGE),
     base: PAGE_SIZE * FIRST_DATA_PAGE,
-    writable,
-    read: async (block) => (blank && block === 0 ? emptyArea : read(FIRST_DATA_PAGE + block)),
-    write: (block, data) => write(FIRST_DATA_PAGE + block, data),
-  });
-  if (!blank) return area;
-  const formatAndWrite = async (ndef: Buffer): Promise<void> => {
-    await write(FIRST_DATA_PAGE, emptyArea);
-    await write(CC_PAGE, bytes(NDEF_MAGIC, VERSION_1_0, dataSize / CC_SIZE_UNIT, ACCESS_GRANTED));
-    await area.write(ndef);
+    lockControl: chip.lockControl,
+    obstaclesKnown: true,
+    async read(block: number): Promise<Buffer> {
+      const data = await pages.glance(pageOf(block));
+      if (!data) throw refusalAt(pageOf(block), protection.passwordFrom);
+      return data;
+    },
+    async confirm(block: number): Promise<void> {
+      if (!(await pages.isReadable(pageOf(block)))) throw refusalAt(pageOf(block), protection.passwordFrom);
+    },
+    async obstacle(block: number): Promise<TagError | undefined> {
+      if (readOnly) return new TagError("READ_ONLY", "the tag is read-only");
+      if (pageOf(block) < writableEnd(layout)) return obstacleAt(chip, protection, pageOf(block));
+      return new TagError("TOO_SMALL", "the message would reach the last pages of a chip that llcpd does not know");
+    },
+    prepare: (blocks) => tryWrites(layout, blocks.map(pageOf)),
+    write: (block, data) => pages.write(pageOf(block), data),
   };
-  return { ...area, write: formatAndWrite };
+}
+
+async function holdsData(area: DataArea): Promise<boolean> {
+  for (let block = 0; block < area.count; block++) {
+    const data = await area.read(block);
+    // An empty area without a CC is a formatting that was cut off.
+    const isBlank = isErased(data) || FACTORY_PAGES[block]?.equals(data) || (block === 0 && data.equals(EMPTY_AREA));
+    if (!isBlank) return true;
+  }
+  await area.confirm(area.count - 1);
+  return false;
+}
+
+/** The area as it will be once it is formatted. The first write formats it with `layout.cc`. */
+async function openUnformatted(layout: Layout): Promise<NdefArea> {
+  const { pages, chip, protection, cc } = layout;
+  const area = dataAreaOf(layout);
+  const formatted = await openTlvArea({
+    ...area,
+    read: async (block) => (block === 0 ? EMPTY_AREA : area.read(block)),
+    obstacle: async (block) => obstacleAt(chip, protection, CC_PAGE) ?? area.obstacle(block),
+    async prepare(blocks: readonly number[]): Promise<void> {
+      await area.prepare(blocks);
+      await pages.write(FIRST_DATA_PAGE, EMPTY_AREA);
+      await pages.write(CC_PAGE, cc);
+    },
+  });
+  return { ...formatted, foreign: await holdsData(area) };
+}
+
+/** A read first asks each question once, and believes an answer that has room for what the CC claims. */
+async function chipOf(tag: Selection, pages: Pages, cc: Buffer | undefined, forWriting: boolean): Promise<Type2Chip> {
+  if (!forWriting && cc && isForNdef(cc)) {
+    const chip = await identify(tag, pages, 1);
+    if (chip.end >= claimedEnd(cc)) return chip;
+  }
+  return identify(tag, pages, TRIES);
+}
+
+async function openChecked(tag: Selection, pages: Pages, forWriting: boolean): Promise<NdefArea | undefined> {
+  const found = await pages.read(CC_PAGE);
+  const staticPage = found && (await pages.read(STATIC_LOCK_PAGE));
+  const chip = await chipOf(tag, pages, found, forWriting);
+  tag.chip = chip.name;
+  if (!found || !staticPage) {
+    // Every tag has a CC, so a tag that answers other commands and not this READ has a password.
+    const answers = chip.name !== undefined || chip.end > 0;
+    throw refusalAt(CC_PAGE, answers ? await pages.findEnd(FIRST_DATA_PAGE) : Infinity);
+  }
+  const unformatted = found.every((byte) => byte === 0);
+  // The CC can be written only once, so a chip of unknown size is not formatted.
+  if (unformatted ? !chip.name : !isForNdef(found)) return undefined;
+  if (!mayRead(found)) throw new TagError("AUTHENTICATION_ERROR", "the tag may not be read");
+
+  const size = (chip.end - FIRST_DATA_PAGE) / CC_SIZE_UNIT;
+  const cc = unformatted ? bytes(NDEF_MAGIC, VERSION_1_0, size, ACCESS_GRANTED) : found;
+  const layout = { pages, chip, cc, protection: await readProtection(pages, chip, staticPage) };
+  const planLock = async (): Promise<() => Promise<void>> => {
+    const writes = lockWrites(chip, layout.protection, cc);
+    return async (): Promise<void> => {
+      for (const [page, data] of writes) await pages.write(page, data);
+    };
+  };
+  return { ...(await (unformatted ? openUnformatted(layout) : openTlvArea(dataAreaOf(layout)))), planLock };
+}
+
+/** Reads the message on the CC's word alone. Undefined if that gives none. */
+async function readAsClaimed(pages: Pages): Promise<NdefArea | undefined> {
+  const cc = await pages.read(CC_PAGE);
+  const staticPage = cc && (await pages.read(STATIC_LOCK_PAGE));
+  if (!cc || !staticPage || !isForNdef(cc) || !mayRead(cc)) return undefined;
+  const [chip, protection] = [{ end: SECTOR_PAGES }, { staticPage, passwordFrom: Infinity }];
+  const read = async (): Promise<NdefArea | undefined> => {
+    const area = await openTlvArea(dataAreaOf({ pages, chip, protection, cc }));
+    return !area.fault && (await area.read()).length > 0 ? area : undefined;
+  };
+  return orNothing(read());
+}
+
+/** Undefined if the tag is formatted for something else, or cannot be formatted. */
+export async function openType2(tag: Selection, forWriting: boolean): Promise<NdefArea | undefined> {
+  const pages = new Pages(tag);
+  // A read takes the message before it asks about the chip, so that a brief touch is enough to deliver it.
+  const claimed = forWriting ? undefined : await readAsClaimed(pages);
+  return openChecked(tag, pages, forWriting).catch((error: unknown) => {
+    if (claimed && (codeOf(error) === "TAG_LOST" || error instanceof OutsideFieldError)) return claimed;
+    throw error;
+  });
 }

@@ -1,6 +1,6 @@
 /** Reads and writes NFC Forum Type 3 Tags (FeliCa). Commands and responses here lack their length byte, LEN. */
 import { ByteReader, bytes, chunks, hex, hexByte, u16 } from "../base/bytes.ts";
-import { type Exchange, highNibble, type NdefArea, readInParts, TagError } from "./area.ts";
+import { type Exchange, highNibble, type NdefArea, overrun, readInParts, TagError } from "./area.ts";
 
 /** A tag that holds NDEF answers a poll for this system code (Type 3 Tag 1.0, 6.1.1). */
 export const NDEF_SYSTEM_CODE: Buffer = hex("12 FC");
@@ -68,6 +68,14 @@ export function encodeAttributes({
   return bytes(fields, u16(sumOf(fields)));
 }
 
+/** A writer may change only the write flag, the length and the checksum of the block (Type 3 Tag 1.0, 6.1.2). */
+function withWriteState(block: Buffer, writeFlag: number, length: number): Buffer {
+  const fields = Buffer.from(block.subarray(0, Offset.checksum));
+  fields.writeUInt8(writeFlag, Offset.writeFlag);
+  fields.writeUIntBE(length, Offset.ln, LN_SIZE);
+  return bytes(fields, u16(sumOf(fields)));
+}
+
 /** Undefined for a bad checksum or another major version. */
 export function decodeAttributes(block: Buffer): Attributes | undefined {
   if (highNibble(block.readUInt8(Offset.version)) !== highNibble(VERSION_1_0)) return undefined;
@@ -77,7 +85,7 @@ export function decodeAttributes(block: Buffer): Attributes | undefined {
     blocksPerWrite: block.readUInt8(Offset.nbw),
     blocks: block.readUInt16BE(Offset.nmaxb),
     writing: block[Offset.writeFlag] !== WriteFlag.off,
-    writable: block[Offset.rwFlag] !== RwFlag.readOnly,
+    writable: block[Offset.rwFlag] === RwFlag.readWrite,
     length: block.readUIntBE(Offset.ln, LN_SIZE),
   };
 }
@@ -106,7 +114,8 @@ export async function openType3(exchange: Exchange, nfcid2: Buffer): Promise<Nde
   const check = async (first: number, count: number): Promise<Buffer> =>
     (await command(Type3.CHECK, first, count)).take(1 + count * BLOCK_SIZE, "blocks").subarray(1);
 
-  const attributes = decodeAttributes(await check(ATTRIBUTE_BLOCK, 1));
+  const attributeBlock = await check(ATTRIBUTE_BLOCK, 1);
+  const attributes = decodeAttributes(attributeBlock);
   if (!attributes) throw new TagError("FORMAT_ERROR", "the tag's attribute block is not valid");
   const [perRead = 1, perWrite = 1] = [attributes.blocksPerRead, attributes.blocksPerWrite].map((n) =>
     Math.max(1, Math.min(n, MAX_BLOCKS)),
@@ -115,6 +124,7 @@ export async function openType3(exchange: Exchange, nfcid2: Buffer): Promise<Nde
   const length = attributes.writing ? 0 : attributes.length;
   return {
     capacity: attributes.blocks * BLOCK_SIZE,
+    fault: overrun(length, attributes.blocks * BLOCK_SIZE),
     writable: attributes.writable,
     length,
     read: () =>
@@ -123,17 +133,12 @@ export async function openType3(exchange: Exchange, nfcid2: Buffer): Promise<Nde
       ),
     async write(ndef: Buffer): Promise<void> {
       // The write flag is on while the blocks are written (Type 3 Tag 1.0, 6.4.3).
-      await command(Type3.UPDATE, ATTRIBUTE_BLOCK, 1, encodeAttributes({ ...attributes, writing: true, length: 0 }));
+      await command(Type3.UPDATE, ATTRIBUTE_BLOCK, 1, withWriteState(attributeBlock, WriteFlag.on, 0));
       const padded = bytes(ndef, Buffer.alloc(-ndef.length & (BLOCK_SIZE - 1)));
       for (const [index, part] of [...chunks(padded, perWrite * BLOCK_SIZE)].entries()) {
         await command(Type3.UPDATE, FIRST_DATA_BLOCK + index * perWrite, part.length / BLOCK_SIZE, part);
       }
-      await command(
-        Type3.UPDATE,
-        ATTRIBUTE_BLOCK,
-        1,
-        encodeAttributes({ ...attributes, writing: false, length: ndef.length }),
-      );
+      await command(Type3.UPDATE, ATTRIBUTE_BLOCK, 1, withWriteState(attributeBlock, WriteFlag.off, ndef.length));
     },
   };
 }

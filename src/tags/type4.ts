@@ -1,7 +1,7 @@
 /** Reads and writes NFC Forum Type 4 Tags: files reached by ISO 7816-4 APDUs (application protocol data units). */
 import { ByteReader, bytes, chunks, hex, u16, u32 } from "../base/bytes.ts";
 import { RadioError } from "../base/radio.ts";
-import { type Exchange, type NdefArea, readInParts, TagError } from "./area.ts";
+import { type Exchange, type NdefArea, overrun, readInParts, TagError } from "./area.ts";
 
 /** The class byte that starts every command: no secure messaging (Type 4 Tag 2.0, 4.2.1). */
 export const CLA = 0x00;
@@ -123,8 +123,10 @@ export async function openType4(exchange: Exchange): Promise<NdefArea | undefine
   };
   // NLEN is written in one command, whatever MLc says, because a half-written length would be wrong.
   const setLength = (value: number): Promise<void> => update(0, u32(value).subarray(-nlenSize), nlenSize);
+  const capacity = Math.max(0, Math.min(fileSize, MAX_FILE_SIZE) - nlenSize);
   return {
-    capacity: Math.max(0, Math.min(fileSize, MAX_FILE_SIZE) - nlenSize),
+    capacity,
+    fault: overrun(length, capacity),
     writable: cc.u8("write access") === Access.granted,
     length,
     read: () => readAt(nlenSize, length, mle),

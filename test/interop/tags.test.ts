@@ -1,8 +1,10 @@
 import { readFileSync, statSync } from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { EMPTY } from "../../src/base/bytes.ts";
 import { Air } from "../../src/sim/air.ts";
 import { TAGS, UdpBridge } from "../../src/sim/index.ts";
 import { PacedClock } from "../../src/sim/paced-clock.ts";
+import { KINDS } from "../../src/sim/tag-models/kinds.ts";
 import { place } from "../../src/sim/tag-models/simulated-tag.ts";
 import { captured } from "../support/captures.ts";
 import { libnfc } from "../support/libnfc.ts";
@@ -98,7 +100,7 @@ describe("libnfc", () => {
     ["type4b", "8", /PUPI: 5a {2}6b {2}7c {2}8d/],
   ] as const)("nfc-list finds a %s tag", async (kind, types, found) => {
     const { path, sim } = await ptyReader(TYPICAL_CHIP);
-    onTestFinished(sim.place(TAGS[kind]()));
+    onTestFinished(sim.place(KINDS[kind].make(KINDS[kind].first, EMPTY)));
     expect((await libnfc(sandbox(), "nfc-list", path, ["-t", types]).exited).stdout).toMatch(found);
   });
 });

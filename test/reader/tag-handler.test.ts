@@ -2,14 +2,18 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { bytes, hex } from "../../src/base/bytes.ts";
+import { startDaemon } from "../../src/daemon/daemon.ts";
+import { pushFromTopic } from "../../src/mqtt/push-topic.ts";
 import { encodeMessage } from "../../src/ndef/index.ts";
-import { PHONES, type SimulatedTag, TAGS } from "../../src/sim/index.ts";
+import { PHONES, type SimulatedTag, Simulator, TAGS, VirtualClock } from "../../src/sim/index.ts";
 import { Type3Tag, Type4Tag } from "../../src/sim/tag-models/cards.ts";
-import { ClassicTag, Type2Tag } from "../../src/sim/tag-models/mifare.ts";
+import { ClassicTag } from "../../src/sim/tag-models/mifare-classic.ts";
+import { Type2Tag } from "../../src/sim/tag-models/ultralight.ts";
 import { upTo } from "../support/arbitrary.ts";
 import { blobMessage, bytesOf, textMessage } from "../support/messages.ts";
 import { type Rig, rig } from "../support/rig.ts";
 import { watch } from "../support/script.ts";
+import { tagBench, withEffect } from "../support/tag-bench.ts";
 
 const [OLD, NEW] = [blobMessage(300, 1), blobMessage(400, 2)];
 const KINDS = [
@@ -30,11 +34,17 @@ async function rest({ sim, clock }: Rig, tag: SimulatedTag, ms = 3000) {
   await clock.advance(3000);
 }
 
+/** Lets time pass only for as long as it takes, since an idle reader costs as much as a busy one. */
+async function until({ clock }: Rig, done: () => boolean) {
+  for (const end = clock.now() + 20_000; !done() && clock.now() < end; ) await clock.advance(100);
+}
+
 /** Resolves to "written", or to the code of the failure. */
 async function write(tag: SimulatedTag, ndef: Buffer, more = {}) {
   const parts = await rig();
   const push = watch(parts.hub.push(toTag(ndef, more)));
-  await rest(parts, tag, 10_000);
+  parts.sim.place(tag);
+  await until(parts, () => push.settled);
   return push.error?.code ?? (push.value && "written");
 }
 
@@ -77,19 +87,10 @@ describe.each(KINDS)("a %s tag", (kind, technology) => {
   });
 
   test("pulled away after any frame of a write, holds the old message, an empty one or the new one", async () => {
-    const outcomes = new Set<string>();
+    const [outcomes, bench] = [new Set<string>(), await tagBench()];
     for (let frames = 1; !outcomes.has("written new"); frames++) {
-      const [tag, { sim, clock, hub }] = [TAGS[kind](OLD), await rig({ baud: 115200 })];
-      const remove = sim.place(tag);
-      await clock.advance(2000);
-      let seen = 0;
-      const onProgress = () => {
-        sim.air.onFrame = () => ++seen === frames && clock.after(0, remove);
-      };
-      const result = await clock.run(hub.push(toTag(NEW), { onProgress })).then(
-        () => "written",
-        (error) => error.code,
-      );
+      const tag = TAGS[kind](OLD);
+      const result = await bench.write(tag, NEW, { frames });
       const held = tag.ndef.equals(OLD)
         ? "old"
         : tag.ndef.equals(NEW)
@@ -106,7 +107,8 @@ describe.each(KINDS)("a %s tag", (kind, technology) => {
     const [tag, parts] = [TAGS[kind](OLD), await rig()];
     parts.sim.air.faults = { loss: 0.01, damage: 0.01 };
     const push = watch(parts.hub.push(toTag(NEW, { ignoreRead: false })));
-    await rest(parts, tag, 10_000);
+    parts.sim.place(tag);
+    await until(parts, () => push.settled);
     expect([push.value?.via, tag.ndef, parts.messages.map(bytesOf)]).toEqual(["tag", NEW, [OLD]]);
   });
 });
@@ -127,7 +129,7 @@ describe("Type 2", () => {
 
   test("a blank one stays blank if the message does not fit", async () => {
     const tag = new Type2Tag(undefined, "ntag213");
-    expect([await write(tag, OLD), tag.memory]).toEqual(["TOO_SMALL", new Type2Tag(undefined, "ntag213").memory]);
+    expect(await withEffect(tag, () => write(tag, OLD))).toEqual(["TOO_SMALL", "unchanged"]);
   });
 
   test("lock bits and configuration are never written, even if the capability container claims them", async () => {
@@ -179,7 +181,7 @@ const changed = <T extends { memory: Buffer }>(tag: T, offset: number, data: str
   hex(data).copy(tag.memory, offset) && tag;
 
 test.each([
-  ["a Classic card with the factory's keys", () => TAGS["no-ndef"](), "none", "UNSUPPORTED_OPERATION"],
+  ["a Classic card with secret keys and no directory", () => TAGS["no-ndef"](), "none", "UNSUPPORTED_OPERATION"],
   ["a bank card", () => new Type4Tag(undefined), "none", "UNSUPPORTED_OPERATION"],
   [
     "a Type 2 tag formatted for something else",
@@ -220,8 +222,11 @@ test("a tag with any bytes in it is announced and removed, and the reader stays 
     fc.asyncProperty(fc.boolean(), edits, async (classic, edits) => {
       const [tag, parts] = [classic ? new ClassicTag(OLD) : new Type2Tag(OLD), await rig({ baud: 115200 })];
       for (const [offset, value] of edits) tag.memory[12 + (classic ? offset : offset % 24)] = value;
-      watch(parts.hub.push(toTag(NEW, { ignoreRead: false })));
-      await rest(parts, tag, 10_000);
+      const push = watch(parts.hub.push(toTag(NEW, { ignoreRead: false })));
+      const remove = parts.sim.place(tag);
+      await until(parts, () => push.settled);
+      remove();
+      await until(parts, () => tagEvents(parts).length > 1);
       expect(parts.changes.map(({ state }) => state)).toEqual(["up", "arrived", "removed"]);
     }),
     { numRuns: 100 },
@@ -242,7 +247,7 @@ describe("a push", () => {
   test("does not deliver what the tag held, unless ignoreRead is false", async () => {
     const parts = await rig();
     const push = watch(parts.hub.push(toTag(NEW)));
-    await rest(parts, TAGS.type2(OLD));
+    await rest(parts, new Type2Tag(OLD, "ntag216", hex("04 A1 B2 C3 D4 E5 80")));
     expect([push.value, parts.messages, tagEvents(parts)[0].content]).toEqual([
       { via: "tag", reader: "sim", serialNumber: "04:a1:b2:c3:d4:e5:80" },
       [],
@@ -285,6 +290,90 @@ describe("a push", () => {
       });
     }
   });
+});
+
+describe("a lock", () => {
+  const base64 = { ndef: NEW.toString("base64") };
+
+  test("waits for a tag, writes it, and locks that one only", async () => {
+    const [tags, parts] = [[new Type2Tag(OLD, "ntag216", hex("04 00 00 00 00 00 02")), TAGS.type2(OLD)], await rig()];
+    const lock = watch(parts.hub.lock({ message: base64 }));
+    expect((await parts.touch("android-7")).received).toEqual([]);
+    for (const tag of tags) await rest(parts, tag, 1500);
+    expect([lock.value, parts.messages.map(bytesOf), tags[0].ndef]).toEqual([
+      { via: "tag", reader: "sim", serialNumber: "04:00:00:00:00:00:02" },
+      [OLD],
+      NEW,
+    ]);
+    expect([await write(tags[0], OLD), await write(tags[1], NEW)]).toEqual(["READ_ONLY", "written"]);
+  });
+
+  test.each([
+    ["follows a push to the same tag", NEW, undefined, true],
+    ["does not follow a push that failed", blobMessage(1000), undefined, false],
+    ["does not overwrite what a push has just written", NEW, "other", false],
+  ])("%s", async (_name, pushed, message, locks) => {
+    const parts = await rig();
+    watch(parts.hub.push(toTag(pushed)));
+    const lock = watch(parts.hub.lock({ message }));
+    await rest(parts, TAGS.type2(OLD), 2000);
+    expect([lock.settled, lock.error]).toEqual([locks, undefined]);
+  });
+
+  test("that is cancelled during its write locks nothing", async () => {
+    const [tag, parts, cancel] = [TAGS.type2(OLD), await rig(), new AbortController()];
+    const onProgress = () => parts.clock.after(100, () => cancel.abort());
+    const lock = watch(parts.hub.lock({ message: base64 }, { signal: cancel.signal, onProgress }));
+    await rest(parts, tag, 2000);
+    expect([lock.error?.code, parts.hub.status().counters.readerFaults]).toEqual(["CANCELLED", 0]);
+    expect(await write(tag, OLD)).toBe("written");
+  });
+
+  test("is offered by the embedded daemon", async () => {
+    const clock = new VirtualClock();
+    const simulator = new Simulator({ clock, harsh: true });
+    const daemon = await startDaemon({ simulator, socket: false, inbox: false });
+    simulator.place(TAGS["mifare-classic"](OLD));
+    await expect(clock.run(daemon.lock())).resolves.toMatchObject({ via: "tag" });
+    await expect(daemon.lock({ message: { ndef: "" } })).rejects.toMatchObject({ code: "INVALID_PARAMS" });
+    await clock.run(daemon.stop());
+  });
+
+  test("is refused where no tag would ever be seen", async () => {
+    await expect((await rig({ tags: false })).hub.lock({})).rejects.toMatchObject({ code: "INVALID_PARAMS" });
+  });
+
+  test.each([{ kind: "lock" }, { lock: true }, { method: "lock" }])("cannot come by MQTT as %j", async (extra) => {
+    const { hub } = await rig();
+    const result = await pushFromTopic(hub, Buffer.from(JSON.stringify({ message: "a", target: "tag", ...extra })));
+    expect([JSON.parse(result).error.code, hub.status().queued]).toEqual(["INVALID_PARAMS", 0]);
+  });
+});
+
+test("a tag's notification names its chip, whatever it holds", async () => {
+  const parts = await rig();
+  for (const kind of ["type2", "mifare-classic-blank", "no-ndef"] as const) await rest(parts, TAGS[kind](), 1000);
+  expect(tagEvents(parts).filter(({ state }) => state === "arrived")).toMatchObject([
+    { chip: "NTAG216", content: "empty" },
+    { chip: "Classic 1K", content: "empty", capacity: 716 },
+    { chip: "Classic 1K", content: "none" },
+  ]);
+});
+
+test.each([
+  [OLD, 2, [OLD]],
+  [undefined, 0, []],
+])("a DESFire whose random ID starts with 80 is one tag, or none without NDEF", async (ndef, events, messages) => {
+  const parts = await rig();
+  let ids = 0;
+  await rest(parts, new Type4Tag(ndef, { newId: () => bytes(0x80, 0, 0, ids++) }));
+  expect([ids > 10, tagEvents(parts).length, parts.messages.map(bytesOf)]).toEqual([true, events, messages]);
+});
+
+test("a Classic card whose fixed ID starts with 80 is reported", async () => {
+  const parts = await rig();
+  await rest(parts, new ClassicTag(undefined, { nfcid1: hex("80 01 02 03"), key: Buffer.alloc(6) }), 1000);
+  expect(tagEvents(parts)[0]).toMatchObject({ serialNumber: "80:01:02:03", content: "none" });
 });
 
 test("a phone in card mode is not reported, and takes no push", async () => {

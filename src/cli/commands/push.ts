@@ -13,7 +13,7 @@ export const push = command({
     ...messageOptions,
     target: text("peer (a phone, the default), tag, or any. Writing a tag destroys what it held"),
     service: text("Put to the phone's SNEP server of this name, in place of Beam"),
-    overwrite: flag("With --no-overwrite, a tag that holds records is left alone"),
+    overwrite: flag("With --no-overwrite, a tag that holds records or other data is left alone"),
     "ignore-read": flag("With --no-ignore-read, what a tag held is delivered before it is written"),
     repeat: flag("Offer it to every phone, until Ctrl-C or --timeout"),
     ...timeoutOption,

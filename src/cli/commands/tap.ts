@@ -13,7 +13,10 @@ export const tap = command({
     phone: text(
       "android-7 (the default), android-4.0, android-2.3, no-beam, or for the emulated tag android-14 or iphone",
     ),
-    tag: text("A tag in place of a phone: type2, type2-blank, type3, type4a, type4b, mifare-classic or no-ndef"),
+    tag: text(
+      "A tag in place of a phone: type2, type2-blank, type3, type4a, type4b, mifare-classic, " +
+        "mifare-classic-blank or no-ndef",
+    ),
     reader: text("Which simulated reader, if there are several"),
     json: flag("Print the result as JSON"),
     ...socketOption,

@@ -1,11 +1,9 @@
 /** What the chip model does by itself for tags: activating ISO-DEP, the protocol of smart cards, and InDataExchange. */
 import { bytes, hex } from "../../base/bytes.ts";
 import { ANY_AFI, Bits, ChipStatus, Command, Register, timeoutOfCode } from "../../pn532/codes.ts";
-import { Classic } from "../../tags/classic.ts";
-import { Type2 } from "../../tags/type2.ts";
 import { pollTypeA } from "../anticollision.ts";
 import { DESELECT, frameSizeOf, Pcd, RATS, TypeB } from "../iso-dep.ts";
-import { MIFARE_ACK } from "../tag-models/mifare.ts";
+import { MIFARE_ACK, Mifare } from "../tag-models/mifare.ts";
 import { type ChipState, check, type Handler, MAX_DATA_OUT } from "./state.ts";
 
 const ACTIVATION_WAIT_MS = 5;
@@ -15,11 +13,11 @@ const FSDI = 5;
 const T0 = { hasTa: 0x10, hasTb: 0x20 } as const;
 /** The length of each MIFARE command that the firmware knows. Another length is an error (UM0701-02, 7.3.8). */
 const MIFARE_LENGTHS: Readonly<Record<number, number>> = {
-  [Classic.AUTHENTICATE_A]: 12,
-  [Classic.AUTHENTICATE_B]: 12,
-  [Classic.READ]: 2,
-  [Classic.WRITE]: 18,
-  [Type2.WRITE]: 6,
+  [Mifare.AUTHENTICATE_A]: 12,
+  [Mifare.AUTHENTICATE_B]: 12,
+  [Mifare.READ]: 2,
+  [Mifare.WRITE_BLOCK]: 18,
+  [Mifare.WRITE_PAGE]: 6,
 };
 
 /** Sends a raw frame and gives the status byte, with the answer if there is one. */
@@ -113,7 +111,7 @@ export const readerCommands: Readonly<Record<number, Handler>> = {
     const reply = await communicate(chip, data, timeoutOfCode(chip.timeoutCode), signal);
     if (chip.peer.framing !== "A") return reply;
     const acknowledged = reply.equals(bytes(ChipStatus.ok, MIFARE_ACK));
-    if (command === Classic.AUTHENTICATE_A || command === Classic.AUTHENTICATE_B) {
+    if (command === Mifare.AUTHENTICATE_A || command === Mifare.AUTHENTICATE_B) {
       if (acknowledged && chip.harsh.keepsCipherOn) chip.ciu.set(Register.Status2, Bits.crypto1On, Bits.crypto1On);
       return bytes(acknowledged ? ChipStatus.ok : ChipStatus.authentication);
     }

@@ -8,11 +8,18 @@ import { NDEF_SYSTEM_CODE } from "../../tags/type3.ts";
 import type { AirFrame } from "../air.ts";
 import type { IdentityA, IdentityF } from "../anticollision.ts";
 import { frameSizeOf, Picc, RATS, TypeB } from "../iso-dep.ts";
-import type { SimulatedTag } from "./simulated-tag.ts";
+import { nextSerial } from "./serial-numbers.ts";
+import type { Answer, SimulatedTag } from "./simulated-tag.ts";
 
-type Answer = ReturnType<SimulatedTag["respond"]>;
+/** A type B card's ID is its pseudo-unique PICC identifier (PUPI). */
+export const FIRST_CARD_SERIALS = {
+  type3: hex("02 FE 11 22 33 44 55 66"),
+  type4a: hex("04 11 22 33 44 55 66"),
+  type4b: hex("5A 6B 7C 8D"),
+} as const;
 
 export interface CardOptions {
+  readonly id?: Buffer;
   readonly capacity?: number;
   readonly writable?: boolean;
 }
@@ -53,11 +60,13 @@ class StoredFile implements NdefFile {
 }
 
 export class Type3Tag implements SimulatedTag {
-  readonly identityF: IdentityF = { nfcid2: hex("02 FE 11 22 33 44 55 66"), pad: PMM, systemCode: NDEF_SYSTEM_CODE };
+  readonly identityF: IdentityF;
   readonly #file: StoredFile;
   readonly #card: Type3Card;
 
   constructor(ndef: Buffer, options: CardOptions = {}) {
+    const { id = nextSerial(FIRST_CARD_SERIALS.type3) } = options;
+    this.identityF = { nfcid2: id, pad: PMM, systemCode: NDEF_SYSTEM_CODE };
     this.#file = new StoredFile(ndef, options);
     this.#card = new Type3Card(this.#file, this.identityF.nfcid2);
   }
@@ -76,13 +85,13 @@ export class Type3Tag implements SimulatedTag {
 
 /** The answer to select (ATS) announces frames of 64 bytes, and 77 ms to answer. */
 const ATS = hex("05 75 77 80 02");
-/** A type B card's ID, the pseudo-unique PICC identifier. */
-const PUPI = hex("5A 6B 7C 8D");
-const ATQB = bytes(TypeB.ATQB, PUPI, hex("00000000 00 51 81"));
+/** What follows the ID in the answer to a type B poll: application data and protocol information. */
+const ATQB_TAIL = hex("00000000 00 51 81");
 const NOT_FOUND = hex("6A 82");
 
 export class Type4Tag implements SimulatedTag {
   identityA: IdentityA | undefined;
+  readonly #id: Buffer;
   readonly #file: StoredFile | undefined;
   readonly #newId: (() => Buffer) | undefined;
   #session: { picc: Picc; card: Type4Card | undefined } | undefined;
@@ -92,13 +101,8 @@ export class Type4Tag implements SimulatedTag {
     ndef: Buffer | undefined,
     options: CardOptions & { readonly typeB?: boolean; readonly newId?: () => Buffer } = {},
   ) {
-    if (!options.typeB) {
-      this.identityA = {
-        sensRes: hex("44 03"),
-        nfcid1: options.newId?.() ?? hex("04 11 22 33 44 55 66"),
-        selRes: SelRes.isoDep,
-      };
-    }
+    this.#id = options.newId?.() ?? options.id ?? nextSerial(FIRST_CARD_SERIALS[options.typeB ? "type4b" : "type4a"]);
+    if (!options.typeB) this.identityA = { sensRes: hex("44 03"), nfcid1: this.#id, selRes: SelRes.isoDep };
     this.#file = ndef && new StoredFile(ndef, options);
     this.#newId = options.newId;
   }
@@ -122,10 +126,10 @@ export class Type4Tag implements SimulatedTag {
   }
 
   #activate(data: Buffer): Answer {
-    if (!this.identityA && data[0] === TypeB.REQB) return { answer: ATQB };
+    if (!this.identityA && data[0] === TypeB.REQB) return { answer: bytes(TypeB.ATQB, this.#id, ATQB_TAIL) };
     const isActivation = this.identityA
       ? data[0] === RATS && data.length === 2
-      : startsWith(data, bytes(TypeB.ATTRIB, PUPI)) && data.length >= 9;
+      : startsWith(data, bytes(TypeB.ATTRIB, this.#id)) && data.length >= 9;
     if (!isActivation) return { idle: true };
     const frameSize = frameSizeOf(this.identityA ? data.readUInt8(1) >> 4 : data.readUInt8(6));
     this.#session = { picc: new Picc(frameSize), card: this.#file && new Type4Card(this.#file) };

@@ -2,6 +2,12 @@
 import { type Air, type AirFrame, Antenna, airTimeMs } from "../air.ts";
 import { type IdentityA, type IdentityF, PollResponder } from "../anticollision.ts";
 
+/** `idle` means that the tag must be selected again. */
+export interface Answer {
+  readonly answer?: Buffer;
+  readonly idle?: boolean;
+}
+
 /** A tag's memory and commands. The tag keeps its memory from one reader to the next. */
 export interface SimulatedTag {
   readonly identityA?: IdentityA;
@@ -10,8 +16,8 @@ export interface SimulatedTag {
   readonly ndef: Buffer;
   /** Resets all but the tag's memory. Called when the tag is placed, and whenever it has lost the field. */
   powerUp(): void;
-  /** Answers a frame that is not a type A or F poll. `idle` means that the tag must be selected again. */
-  respond(frame: AirFrame): { readonly answer?: Buffer; readonly idle?: boolean };
+  /** Answers a frame that is not a type A or F poll. */
+  respond(frame: AirFrame): Answer;
 }
 
 /** NFC Forum Digital, guard times: how long a card may need the field for, before it hears a poll. */

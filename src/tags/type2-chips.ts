@@ -1,0 +1,98 @@
+/** The table of Type 2 chips, and how a tag is asked which of them it is. */
+import { bytes, hex } from "../base/bytes.ts";
+import { type Selection, sized } from "./selection.ts";
+import { type Pages, SECTOR_PAGES, STATIC_PAGES, Type2 } from "./type2-pages.ts";
+
+/** The bits of a lock page, read low byte first, that concern one data page. */
+export interface LockBits {
+  readonly lock: number;
+  /** The block-locking bit. Once it is set, `lock` cannot be set any more. */
+  readonly freeze: number;
+}
+
+export interface Type2Chip {
+  /** Undefined for a chip that is not in the table. */
+  readonly name?: string;
+  /** The page after the user memory of sector 0. For a chip that is not in the table, after all readable pages. */
+  readonly end: number;
+  /** Set if the page `end` holds the dynamic lock bits. */
+  readonly dynamicLock?: (page: number) => LockBits;
+  /** Where AUTH0 is: the number of the first page that needs the password. */
+  readonly auth0?: { readonly page: number; readonly byte: number };
+  /** The value of the lock control TLV that the chip is delivered with. */
+  readonly lockControl?: Buffer;
+}
+
+/** Two bytes of lock bits, and then a byte whose bits each freeze two of them (NTAG213/215/216, 8.5.3). */
+function lockBitPer(pages: number): (page: number) => LockBits {
+  const FIRST_FREEZE_BIT = 16;
+  return (page: number): LockBits => {
+    const bit = Math.floor((page - STATIC_PAGES) / pages);
+    return { lock: 1 << bit, freeze: 1 << (FIRST_FREEZE_BIT + (bit >> 1)) };
+  };
+}
+
+/** Each half of one byte has a block-locking bit, and then three lock bits of four pages each. */
+function lockNibbles(page: number): LockBits {
+  const group = (page - STATIC_PAGES) >> 2;
+  const freeze = group < 3 ? 0x01 : 0x10;
+  return { lock: freeze << (1 + (group % 3)), freeze };
+}
+
+/** AUTH0 is the last byte of the first configuration page (NTAG213/215/216, 8.5.7). */
+const cfg0 = (page: number): Type2Chip["auth0"] => ({ page, byte: 3 });
+const USER_48 = { end: 0x10, auth0: cfg0(0x10) };
+const USER_128 = { end: 0x24, dynamicLock: lockBitPer(2), auth0: cfg0(0x25) };
+const USER_144 = { end: 0x28, dynamicLock: lockBitPer(2), auth0: cfg0(0x29) };
+const USER_888 = { end: 0xe2, dynamicLock: lockBitPer(16), auth0: cfg0(0xe3) };
+
+/** By the product type, subtype, major version, minor version and storage size in the answer to GET_VERSION. */
+const BY_VERSION: Readonly<Record<string, Type2Chip>> = {
+  "030101000b": { name: "Ultralight EV1", ...USER_48 },
+  "030201000b": { name: "Ultralight EV1", ...USER_48 },
+  "030101000e": { name: "Ultralight EV1", ...USER_128 },
+  "030201000e": { name: "Ultralight EV1", ...USER_128 },
+  "040101000b": { name: "NTAG210", ...USER_48 },
+  "040101000e": { name: "NTAG212", ...USER_128, lockControl: hex("90 0A 34") },
+  "040201000f": { name: "NTAG213", ...USER_144, lockControl: hex("A0 0C 34") },
+  "0402010011": { name: "NTAG215", end: 0x82, dynamicLock: lockBitPer(16), auth0: cfg0(0x83) },
+  "0402010013": { name: "NTAG216", ...USER_888 },
+  "0405020113": { name: "NTAG I2C 1k", end: 0xe2, dynamicLock: lockBitPer(16) },
+  // This chip has its dynamic lock bits in sector 1.
+  "0405020115": { name: "NTAG I2C 2k", end: SECTOR_PAGES },
+  "0405020213": { name: "NTAG I2C plus 1k", ...USER_888 },
+  "0405020215": { name: "NTAG I2C plus 2k", ...USER_888, dynamicLock: lockBitPer(32) },
+};
+
+const USER_144_WITHOUT_VERSION = { end: 0x28, dynamicLock: lockNibbles, lockControl: hex("A0 10 44") };
+const ULTRALIGHT_C: Type2Chip = { name: "Ultralight C", ...USER_144_WITHOUT_VERSION, auth0: { page: 0x2a, byte: 0 } };
+/** The chips that answer neither GET_VERSION nor AUTHENTICATE, by their number of pages. */
+const BY_PAGE_COUNT: ReadonlyMap<number, Type2Chip> = new Map([
+  [0x10, { name: "Ultralight", end: 0x10 }],
+  [0x2a, { name: "NTAG203", ...USER_144_WITHOUT_VERSION }],
+]);
+
+/** The answer to GET_VERSION (NTAG213/215/216, 10.1). */
+const Version = { size: 8, vendor: 1, product: 2, protocol: 7 } as const;
+const NXP = 0x04;
+const KEY_NUMBER = 0x00;
+/** The answer to AUTHENTICATE: a status byte and eight bytes of challenge. */
+const CHALLENGE_SIZE = 9;
+
+/** A question counts as refused after `tries`. GET_VERSION, which settles most, gets one more. */
+export async function identify(tag: Selection, pages: Pages, tries: number): Promise<Type2Chip> {
+  const version = await tag.ask((radio) => sized(radio.exchangeRaw(bytes(Type2.GET_VERSION)), Version.size), tries + 1);
+  if (version) {
+    const chip = BY_VERSION[version.toString("hex", Version.product, Version.protocol)];
+    if (!chip) return { end: await pages.findEnd(SECTOR_PAGES, tries) };
+    return version[Version.vendor] === NXP ? chip : { ...chip, name: `${chip.name} compatible` };
+  }
+  const authenticate = bytes(Type2.AUTHENTICATE, KEY_NUMBER);
+  if (await tag.ask((radio) => sized(radio.exchangeRaw(authenticate), CHALLENGE_SIZE), tries)) {
+    // The chip now waits for the response to its challenge, and takes no other command.
+    await tag.select();
+    return ULTRALIGHT_C;
+  }
+  const end = await pages.findEnd(SECTOR_PAGES, tries, [...BY_PAGE_COUNT.keys()]);
+  return BY_PAGE_COUNT.get(end) ?? { end };
+}
