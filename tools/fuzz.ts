@@ -15,7 +15,7 @@ import { Client } from "../src/client/client.ts";
 import { checkConfig, keysOf } from "../src/config/check.ts";
 import { startDaemon } from "../src/daemon/daemon.ts";
 import { decodeRequest, decodeResponse, dep, encodeRequest } from "../src/dep/dep-pdu.ts";
-import { decodeFile, decodeHeader } from "../src/inbox/disk-format.ts";
+import { decodeFile, decodeInboxHeader } from "../src/inbox/disk-format.ts";
 import { decodeGeneralBytes } from "../src/llcp/parameters.ts";
 import { decodePdu, encodePdu } from "../src/llcp/pdu.ts";
 import { decodeMessage, encodeMessage, type RecordInit } from "../src/ndef/index.ts";
@@ -151,7 +151,7 @@ const TARGETS: Record<string, fc.IRawProperty<unknown[]>> = {
   ),
   "inbox files": parser(buffer(80), (data) => [
     decodeFile(data, { seq: 1, time: 0, size: 0 }),
-    decodeHeader(String(data)),
+    decodeInboxHeader(String(data)),
   ]),
   traces: parser(fc.array(fc.tuple(fc.constantFrom(0x42, 0x46, 0x4a, 0x88, 0x8c, 0x90), depFrame)), (steps) =>
     explainTrace(
