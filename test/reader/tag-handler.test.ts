@@ -13,7 +13,7 @@ import { upTo } from "../support/arbitrary.ts";
 import { blobMessage, bytesOf, textMessage } from "../support/messages.ts";
 import { type Rig, rig } from "../support/rig.ts";
 import { watch } from "../support/script.ts";
-import { tagBench, withEffect } from "../support/tag-bench.ts";
+import { messageOfSize, tagBench, withEffect } from "../support/tag-bench.ts";
 
 const [OLD, NEW] = [blobMessage(300, 1), blobMessage(400, 2)];
 const KINDS = [
@@ -87,13 +87,14 @@ describe.each(KINDS)("a %s tag", (kind, technology) => {
   });
 
   test("pulled away after any frame of a write, holds the old message, an empty one or the new one", async () => {
-    const [outcomes, bench] = [new Set<string>(), await tagBench()];
+    // The shortest message whose TLV has a length of three bytes.
+    const [outcomes, bench, ndef] = [new Set<string>(), await tagBench(), messageOfSize(255)];
     for (let frames = 1; !outcomes.has("written new"); frames++) {
       const tag = TAGS[kind](OLD);
-      const result = await bench.write(tag, NEW, { frames });
+      const result = await bench.write(tag, ndef, { frames });
       const held = tag.ndef.equals(OLD)
         ? "old"
-        : tag.ndef.equals(NEW)
+        : tag.ndef.equals(ndef)
           ? "new"
           : tag.ndef.length === 0
             ? "empty"
