@@ -104,16 +104,20 @@ function dataAreaOf(card: ClassicCard, sectors: readonly number[]): DataArea {
   };
 }
 
+/** The parts of an area that make every change fail with `error`. */
+function refusing(error: TagError): Pick<NdefArea, "writable" | "checkWrite" | "write" | "planLock"> {
+  const refuse = (): Promise<never> => Promise.reject(error);
+  return { writable: false, checkWrite: refuse, write: refuse, planLock: refuse };
+}
+
 /** The area as it will be once it is formatted. The first write formats the whole card. */
 async function openUnformatted(card: ClassicCard, sectorCount: number): Promise<NdefArea | undefined> {
   const found = await survey(card, sectorCount);
   if (found === "keys") return undefined;
   if (found === "data") {
-    const refuse = (): Promise<never> =>
-      Promise.reject(new TagError("UNSUPPORTED_OPERATION", "the card holds data, and llcpd formats only a blank one"));
+    const error = new TagError("UNSUPPORTED_OPERATION", "the card holds data, and llcpd formats only a blank one");
     const read = async (): Promise<Buffer> => EMPTY;
-    const refusals = { checkWrite: refuse, write: refuse, planLock: refuse };
-    return { foreign: true, capacity: 0, writable: false, length: 0, read, ...refusals };
+    return { foreign: true, capacity: 0, length: 0, read, ...refusing(error) };
   }
   const sectors = sectorsUpTo(sectorCount);
   const area = dataAreaOf(
@@ -162,5 +166,8 @@ export async function openClassic(tag: Selection, selRes: number): Promise<NdefA
   if (!first) return undefined;
   if (first.key.equals(FACTORY_KEY)) return chip && openUnformatted(card, chip.sectorCount);
   const directory = await readMad(card, first, (chip ?? ONE_K).sectorCount);
-  return directory && openListed(card, directory);
+  const area = directory && (await openListed(card, directory));
+  if (!area || directory?.intact) return area;
+  // Some programs write no CRC. Their cards are read, but such a directory cannot show which sectors are free to write.
+  return { ...area, ...refusing(new TagError("FORMAT_ERROR", "the card's directory has a wrong CRC")) };
 }

@@ -50,14 +50,17 @@ export function encodeMad(sector: number, sectorCount: number): Buffer {
   return bytes(crcOf(content), content);
 }
 
-async function readPart(card: ClassicCard, sector: Sector): Promise<[sector: number, aid: number][]> {
+async function readPart(card: ClassicCard, sector: Sector): Promise<Directory> {
   const blocks: Buffer[] = [];
   for (const block of dataBlocksOf(sector.sector)) blocks.push(await card.read(sector, block));
   const data = Buffer.concat(blocks);
-  if (data[0] !== crcOf(data.subarray(1))) throw new TagError("FORMAT_ERROR", "the card's directory has a wrong CRC");
   // The CRC and the info byte stand where the entry for the directory's own sector would be.
   const [, ...entries] = chunks(data, AID_SIZE);
-  return entries.map((entry, index) => [sector.sector + 1 + index, entry.readUInt16LE()]);
+  return {
+    sectors: [sector.sector],
+    entries: entries.map((entry, index) => [sector.sector + 1 + index, entry.readUInt16LE()]),
+    intact: data[0] === crcOf(data.subarray(1)),
+  };
 }
 
 export interface Directory {
@@ -65,17 +68,24 @@ export interface Directory {
   readonly sectors: readonly number[];
   /** The application identifier of each other sector. */
   readonly entries: readonly (readonly [sector: number, aid: number])[];
+  /** False if its CRC is wrong. */
+  readonly intact: boolean;
 }
 
 /** Undefined if sector 0 says that it holds no directory. */
 export async function readMad(card: ClassicCard, first: Sector, sectorCount: number): Promise<Directory | undefined> {
   const gpb = first.trailer.readUInt8(TrailerOffset.gpb);
   if (!(gpb & Gpb.available)) return undefined;
-  const entries = await readPart(card, first);
+  const head = await readPart(card, first);
   if ((gpb & Gpb.version) !== MadVersion.two) {
-    return { sectors: [MadSector.first], entries: entries.filter(([sector]) => sector < sectorCount) };
+    return { ...head, entries: head.entries.filter(([sector]) => sector < sectorCount) };
   }
   const second = await card.open(MadSector.second, [MAD_KEY]);
   if (!second) throw new TagError("AUTHENTICATION_ERROR", "the public key does not open the card's directory");
-  return { sectors: Object.values(MadSector), entries: [...entries, ...(await readPart(card, second))] };
+  const rest = await readPart(card, second);
+  return {
+    sectors: Object.values(MadSector),
+    entries: [...head.entries, ...rest.entries],
+    intact: head.intact && rest.intact,
+  };
 }

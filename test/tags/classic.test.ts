@@ -114,8 +114,13 @@ describe("a card that another program formatted", () => {
     expect([await bench.write(tag, messageOfSize(92)), tag.ndef]).toEqual(["written", messageOfSize(92)]);
   });
 
+  test("with a wrong CRC in its directory is read, and not written", async () => {
+    const tag = made(URL, { 1: "00" });
+    expect(await bench.read(tag)).toMatchObject({ ndef: URL, writable: false });
+    expect(await withEffect(tag, () => bench.write(tag, LONG))).toEqual(["FORMAT_ERROR", "unchanged"]);
+  });
+
   test.each([
-    ["a wrong CRC", { 1: "00" }, "FORMAT_ERROR", "FORMAT_ERROR"],
     ["no DA bit", { 3: "a0a1a2a3a4a5 787788 41" }, "none", "UNSUPPORTED_OPERATION"],
     ["mapping version 2", { 7: "d3f7d3f7d3f7 7f0788 80" }, "none", "UNSUPPORTED_OPERATION"],
     ["no read access", { 7: "d3f7d3f7d3f7 7f0788 4c" }, "AUTHENTICATION_ERROR", "AUTHENTICATION_ERROR"],
