@@ -62,9 +62,9 @@ export function describeReader({ reader, state, simulated, firmware, baudRate, r
   return `${reader}${simulated ? " (simulated)" : ""} is ${state}: ${detail}`;
 }
 
-function describeTag({ serialNumber, technology, state, reader, error, content }: TagEvent): string {
+function describeTag({ serialNumber, technology, chip, state, reader, error, content }: TagEvent): string {
   const change = state === "arrived" ? `arrived on ${reader}: ${error?.message ?? content}` : `removed from ${reader}`;
-  return `tag ${serialNumber} (${technology}) ${change}`;
+  return `tag ${serialNumber} (${chip ?? technology}) ${change}`;
 }
 
 export function describeEvent({ type, data }: ClientEvent): string[] {

@@ -40,7 +40,7 @@ function recordOf({
   records,
   error,
 }: NdefRecord): object {
-  const readable = text ?? url;
+  const readable = recordType === "text" ? text : url;
   return {
     type: tnf === Tnf.external ? "external" : (RECORD_TYPES.get(recordType) ?? "unknown"),
     tnf,

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { NDEFMessage, NDEFReader, NDEFReadingEvent, NDEFRecord, NDEFWriter } from "../../src/client/index.ts";
+import { initForDecoded } from "../../src/client/web-nfc/ndef-message.ts";
 import { decodeMessage, encodeMessage } from "../../src/ndef/index.ts";
 import { TAGS } from "../../src/sim/index.ts";
 import { textMessage } from "../support/messages.ts";
@@ -276,4 +277,31 @@ test("the constructors fill in the defaults", () => {
     "ä",
     true,
   ]);
+});
+
+test("a text that is not valid UTF-8 still has its encoding and language, and its data is the text alone", () => {
+  const [record] = decodeMessage(Buffer.from("d101075402656e436166e9", "hex"));
+  const { encoding, lang, data } = new NDEFRecord(initForDecoded(record));
+  expect([encoding, lang, Buffer.from(data.buffer).toString("hex")]).toEqual(["utf-8", "en", "436166e9"]);
+});
+
+test.each([
+  ["act", Uint8Array.of(0)],
+  ["s", Uint8Array.of(0, 0, 1, 0)],
+  ["t", utf8("image/png")],
+])("the local type %s can be given with a colon, is written without one, and reads without one", (type, data) => {
+  const poster = (recordType: string) =>
+    new NDEFRecord({
+      recordType: "smart-poster",
+      data: {
+        records: [
+          { recordType: "url", data: "https://example.org/" },
+          { recordType, data },
+        ],
+      },
+    });
+  const [plain, marked] = [poster(type), poster(`:${type}`)];
+  expect(Buffer.from(marked.data.buffer)).toEqual(Buffer.from(plain.data.buffer));
+  expect(decodeMessage(Buffer.from(marked.data.buffer))[1]).toMatchObject({ tnf: 1, type });
+  expect(marked.toRecords()[1].recordType).toBe(type);
 });

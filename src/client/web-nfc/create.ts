@@ -2,6 +2,7 @@
 import { MIMEType } from "node:util";
 import { bytes, hex, startsWith, u32 } from "../../base/bytes.ts";
 import { MAX_NESTING } from "../../ndef/decoder.ts";
+import { Tnf } from "../../ndef/framing.ts";
 import type { NdefRecord, RecordInit } from "../../ndef/record.ts";
 import { textHeader } from "../../ndef/types/text.ts";
 
@@ -66,6 +67,8 @@ export function createRecord(init: NDEFRecordInit, parent = "", depth = 0): Reco
   if (known) return known;
   const { data, id, mediaType, recordType = typeof data === "string" ? "text" : "mime" } = init;
   if (recordType !== "mime" && mediaType != null) throw new TypeError(`a ${recordType} record has no mediaType`);
+  // Today's Web NFC marks a local type with a colon, which is not written.
+  if (/^:/.test(recordType)) return { ...createLocal({ ...init, recordType: recordType.slice(1) }, parent), id };
   const nested = (): RecordInit => ({ records: createList(data, recordType, depth + 1) });
   const content = (): RecordInit => {
     switch (recordType) {
@@ -87,12 +90,21 @@ export function createRecord(init: NDEFRecordInit, parent = "", depth = 0): Reco
         return nested();
       default:
         if (EXTERNAL_TYPE.test(recordType)) return Object(data).records ? nested() : { payload: payloadOf(init) };
-        if (!LOCAL_TYPE.test(recordType)) throw new TypeError(`${JSON.stringify(recordType)} is not a record type`);
-        if (!parent) throw new TypeError(`the local type ${recordType} must be inside another record`);
-        return { payload: (parent === "smart-poster" && smartPosterField(init)) || payloadOf(init) };
+        return createLocal({ ...init, recordType }, parent);
     }
   };
   return { recordType, id, ...content() };
+}
+
+function createLocal(init: NDEFRecordInit & { readonly recordType: string }, parent: string): RecordInit {
+  const type = init.recordType;
+  if (!LOCAL_TYPE.test(type)) throw new TypeError(`${JSON.stringify(type)} is not a record type`);
+  if (!parent) throw new TypeError(`the local type ${type} must be inside another record`);
+  return {
+    tnf: Tnf.wellKnown,
+    type,
+    payload: (parent === "smart-poster" && smartPosterField(init)) || payloadOf(init),
+  };
 }
 
 function createText(init: NDEFRecordInit): RecordInit {

@@ -4,6 +4,7 @@ import { decodeMessage } from "../../ndef/decoder.ts";
 import { encodeMessage } from "../../ndef/encoder.ts";
 import { Tnf } from "../../ndef/framing.ts";
 import { EncodeError, type NdefRecord, type RecordInit } from "../../ndef/record.ts";
+import { readTextHeader } from "../../ndef/types/text.ts";
 import {
   createRecord,
   createRecords,
@@ -33,6 +34,12 @@ export function initForDecoded(record: NdefRecord): NDEFRecordInit {
   return init;
 }
 
+/** Web NFC takes these from the status byte, and does not check the text. */
+function textHeaderOf({ recordType, payload }: NdefRecord): ReturnType<typeof readTextHeader> | undefined {
+  const header = recordType === "text" ? tryDecode(() => readTextHeader(Buffer.from(payload, "base64"))) : undefined;
+  return header instanceof DecodeError ? undefined : header;
+}
+
 /** The bytes for `NDEFRecord.data`: a text without its header, a URL in full, or else the payload. */
 function dataOf({ recordType, payload, url, lang }: NdefRecord): Buffer | undefined {
   if (recordType === "empty") return undefined;
@@ -51,15 +58,16 @@ export class NDEFRecord {
 
   constructor(recordInit: NDEFRecordInit) {
     const record = decodedRecords.get(recordInit) ?? decodeOne(recordInit);
-    const data = dataOf(record);
+    const header = textHeaderOf(record);
+    const data = dataOf({ ...record, ...header });
     this.#record = record;
     this.recordType = record.recordType;
     this.mediaType = record.mediaType ?? null;
     this.id = record.id;
     // The bytes are copied, so that `data.buffer` holds no others.
     this.data = data ? new DataView(new Uint8Array(data).buffer) : null;
-    this.encoding = record.encoding ?? null;
-    this.lang = record.lang ?? null;
+    this.encoding = header?.encoding ?? null;
+    this.lang = header?.lang ?? null;
     decodedRecords.set(this, record);
     Object.freeze(this);
   }

@@ -54,12 +54,19 @@ export function textHeader(lang: string, encoding: string): Buffer {
   return bytes((encoding === "utf-8" ? 0 : UTF_16) | lang.length, Buffer.from(lang, "latin1"));
 }
 
+/** Reads the status byte and the language code, which are there even if the text after them is not valid. */
+export function readTextHeader(payload: Buffer): Required<Pick<RecordContent, "lang" | "encoding">> {
+  const reader = new ByteReader(payload, "Text record");
+  const status = reader.u8("status");
+  const lang = reader.take(status & LANG_LENGTH_MASK, "language code").toString("latin1");
+  return { lang, encoding: status & UTF_16 ? byteOrder(payload.subarray(reader.offset)) : "utf-8" };
+}
+
 export const textCodec: RecordCodec = {
   decode(payload: Buffer): RecordContent {
     const reader = new ByteReader(payload, "Text record");
-    const status = reader.u8("status");
-    const lang = reader.take(status & LANG_LENGTH_MASK, "language code").toString("latin1");
-    const encoding = status & UTF_16 ? byteOrder(payload.subarray(reader.offset)) : "utf-8";
+    const { lang, encoding } = readTextHeader(payload);
+    reader.take(1 + lang.length, "header");
     return { text: readText(reader, "text", encoding), lang, encoding };
   },
   encode(record: unknown): Buffer {
