@@ -79,6 +79,8 @@ export const configSchema = z.strictObject({
   inbox: pathOrOff.optional(),
   role: oneOf(["auto", "initiator", "target"]).default("auto"),
   mode: oneOf(["auto", "passive"]).default("auto"),
+  // The default is the longest that still serves a phone that only listens within 350 ms.
+  pollMs: whole(10, 5000).default(240),
   tags: flag.default(true),
   emulateTag: flag.default(false),
   emulation: oneOf(EMULATIONS).default("auto"),

@@ -11,11 +11,10 @@ import type { EmulationHandler } from "./emulation-handler.ts";
 import type { PeerHandler } from "./peer-handler.ts";
 import type { TagHandler } from "./tag-handler.ts";
 
-/**
- * The time between rounds of polls. Each round costs processor time, so this is the longest that still serves a phone
- * that only listens within 400 ms. It varies, so that we cannot stay in step with a phone's own cycle.
- */
-const LISTEN_MS = { min: 220, max: 260 };
+/** A listen varies by this share of `pollMs` either way, so that we cannot stay in step with a phone's own cycle. */
+const JITTER = 1 / 12;
+/** The reader counts as up only after its first step, so the first listen is short. */
+const FIRST_LISTEN_MS = 220;
 /** With no polls to make, a listen ends only to see that the chip is still there. Each end can cut off a phone. */
 const LISTEN_ONLY_MS = 1000;
 /** Type B cards are rare, and each poll keeps the field on. */
@@ -164,10 +163,9 @@ export class Discovery {
 
   #listenMs(): number {
     if (this.#role !== "target" || this.#handlers.emulator?.expecting) {
-      return LISTEN_MS.min + this.#context.random() * (LISTEN_MS.max - LISTEN_MS.min);
+      return this.#context.config.pollMs * (1 + JITTER * (2 * this.#context.random() - 1));
     }
-    // The reader counts as up only after its first step, so the first listen is short.
-    return this.#rounds++ === 0 ? LISTEN_MS.min : LISTEN_ONLY_MS;
+    return this.#rounds++ === 0 ? FIRST_LISTEN_MS : LISTEN_ONLY_MS;
   }
 
   #options({ radio }: Radios): InitiatorOptions & TargetOptions {

@@ -1,4 +1,4 @@
-/** Keeps track of the tags on one reader: announces each once, delivers what it holds, and does what is queued. */
+/** Serves the tags on one reader: announces each once, delivers what it holds, and does what is queued. */
 import type { TagEvent, TagInfo } from "../api/protocol.ts";
 import { DecodeError, messageOf, tryDecode } from "../base/errors.ts";
 import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
@@ -9,11 +9,7 @@ import { TagError } from "../tags/area.ts";
 import { hasRandomId, idOf, mayBePhone } from "../tags/selection.ts";
 import { Tag, type TagContent } from "../tags/tag.ts";
 import type { ReaderContext } from "./context.ts";
-
-/** A tag at the edge of the field misses a poll now and then. After this many in a row, it has gone. */
-const MISSES_TO_LEAVE = 3;
-/** A bound on the tags that are tracked at once. Only a flood of made-up IDs reaches it. */
-const MAX_PRESENT = 16;
+import { PresentTags } from "./presence.ts";
 
 type ReadResult = Pick<TagEvent, "content" | "capacity" | "writable" | "error">;
 
@@ -22,7 +18,6 @@ interface Presence {
   readonly target: TagTarget;
   readonly serialNumber: string;
   info: TagInfo;
-  misses: number;
   /** Undefined until the tag has been read. A phone in card mode is never announced. */
   result?: ReadResult | "phone";
   /**
@@ -38,31 +33,27 @@ const onlyLocks = ({ kind, ndef }: Transfer): boolean => kind === "lock" && ndef
 
 export class TagHandler {
   readonly #context: ReaderContext;
-  readonly #present = new Map<string, Presence>();
+  readonly #present: PresentTags<Presence>;
 
   constructor(context: ReaderContext) {
     this.#context = context;
+    this.#present = new PresentTags(context.clock, (presence) => this.#remove(presence));
   }
 
   /** Takes the outcome of a poll for `technology`: the target that answered, or none. */
   async polled(technology: TagTarget["technology"], target: TagTarget | undefined, radio: TagRadio): Promise<void> {
-    const key = target && (hasRandomId(target) ? "random" : technology + idOf(target).toString("hex"));
-    for (const [other, presence] of this.#present) {
-      if (presence.target.technology !== technology) continue;
-      presence.misses = other === key ? 0 : presence.misses + 1;
-      if (presence.misses >= MISSES_TO_LEAVE) this.#remove(other);
-    }
-    if (!target || !key || (this.#present.size >= MAX_PRESENT && !this.#present.has(key))) return;
+    await this.#present.polled(technology, target, radio);
+    if (!target) return;
     const tag = new Tag(radio, target);
-    const presence = this.#present.get(key) ?? presenceOf(target, tag);
-    this.#present.set(key, presence);
+    const presence = this.#present.stayOf(target, () => presenceOf(target, tag));
+    if (!presence) return;
     if (!presence.result) await this.#arrive(presence, tag);
     if (presence.result !== "phone" && presence.result) await this.#write(presence, tag, this.#take(presence));
   }
 
   /** Reports every tag as removed. For a reader that is down, and no longer knows what lies on it. */
   clear(): void {
-    for (const key of this.#present.keys()) this.#remove(key);
+    this.#present.clear();
   }
 
   #take(presence: Presence): Attempt<Transfer, Transferred> | undefined {
@@ -126,10 +117,8 @@ export class TagHandler {
     this.#notify("arrived", presence, result);
   }
 
-  #remove(key: string): void {
-    const presence = this.#present.get(key);
-    this.#present.delete(key);
-    if (!presence || presence.result === "phone" || (!presence.result && key === "random")) return;
+  #remove(presence: Presence): void {
+    if (presence.result === "phone" || (!presence.result && hasRandomId(presence.target))) return;
     if (!presence.result) {
       this.#announce(presence, resultOf(new TagError("TAG_LOST", "it was taken away before it could be read")));
     }
@@ -156,7 +145,7 @@ function presenceOf(target: TagTarget, { technology }: Tag): Presence {
     atqa: target.sensRes.toString("hex"),
     sak: Buffer.of(target.selRes).toString("hex"),
   };
-  return { target, serialNumber, info: { technology, ...typeA }, misses: 0, stage: "untouched" };
+  return { target, serialNumber, info: { technology, ...typeA }, stage: "untouched" };
 }
 
 function resultOf(content: TagContent | TagError | undefined): ReadResult {
