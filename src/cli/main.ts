@@ -1,14 +1,7 @@
 #!/usr/bin/env node
-/** The `llcpd` program: picks the command, and turns an error into a message and an exit status. */
-import { LlcpdError } from "../base/errors.ts";
-import { complain, UsageError } from "./output.ts";
-import { parser } from "./parser.ts";
+/** The `llcpd` program. It checks Node first, since an old one cannot even parse the libraries. */
+import { requireNode } from "./node-version.ts";
 
-try {
-  await parser(process.argv.slice(2)).parseAsync();
-} catch (error) {
-  if (!(error instanceof LlcpdError)) throw error;
-  complain(error instanceof UsageError ? `${error.message.replace(/\.$/, "")} (see llcpd --help)` : error.message);
-  // Exit explicitly, because a plug-in may have left timers running.
-  process.exit(error instanceof UsageError ? 2 : 1);
-}
+requireNode();
+// Node 12 cannot parse a top-level await. A rejection still ends the process with its error.
+void import("./dispatch.ts");
