@@ -1,30 +1,12 @@
-import { execFileSync } from "node:child_process";
-import { existsSync } from "node:fs";
-import { chmod, mkdir, readFile, writeFile } from "node:fs/promises";
+/** `llcpd install`: makes a copy from npm the system service. */
+import { lstatSync } from "node:fs";
+import { chmod, mkdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { LlcpdError, messageOf } from "../../base/errors.ts";
 import { PACKAGE_ROOT } from "../../base/version.ts";
 import { command, text } from "../command.ts";
 import { print } from "../output.ts";
-
-const CONFIG = "/etc/llcpd/llcpd.toml";
-
-/** The files to install. `keep` marks those that users edit, which are never overwritten. */
-const FILES = [
-  { from: "systemd/llcpd.service", to: "/etc/systemd/system/llcpd.service", keep: false },
-  { from: "systemd/llcpd.sysusers.conf", to: "/etc/sysusers.d/llcpd.conf", keep: false },
-  { from: "systemd/70-llcpd.rules", to: "/etc/udev/rules.d/70-llcpd.rules", keep: true },
-  { from: "config/llcpd.toml", to: CONFIG, keep: true },
-];
-
-const STEPS: readonly (readonly [string, ...string[]])[] = [
-  ["systemd-sysusers", "llcpd.conf"],
-  // The config file may come to hold a password, so only the daemon's group may read it.
-  ["chgrp", "llcpd", CONFIG],
-  ["systemctl", "daemon-reload"],
-  ["systemctl", "enable", "llcpd"],
-  ["systemctl", "restart", "llcpd"],
-];
+import { MAIN_UNIT, SERVICE_CONFIG, type SystemFile, systemFiles, unitNames } from "../system-files.ts";
+import { asInstallError, checkSystem, hasSystemd, InstallError, runProgram } from "../system-setup.ts";
 
 /** Quotes a path as one word of a systemd command line, where % and $ must be doubled. */
 const quoted = (path: string): string => JSON.stringify(path).replace(/[%$]/g, "$&$&");
@@ -34,47 +16,51 @@ export const install = command({
   describe: "Install and start the systemd service. Run it with sudo",
   options: { root: text("Only copy the files, to under this folder") },
   async run({ root }) {
-    const program = [process.execPath, join(PACKAGE_ROOT, "dist/cli/main.js")];
-    if (root === undefined) checkInstallable(program);
-    try {
-      for (const { from, to, keep } of FILES) {
-        const path = join(root ?? "/", to);
-        if (keep && existsSync(path)) {
-          await print(`kept ${path}`);
-          continue;
-        }
-        const content = await readFile(join(PACKAGE_ROOT, from), "utf8");
-        await mkdir(dirname(path), { recursive: true, mode: 0o755 });
-        await writeFile(
-          path,
-          content.replace("/usr/bin/env llcpd", () => program.map(quoted).join(" ")),
-        );
-        await chmod(path, to === CONFIG ? 0o640 : 0o644);
-        await print(`wrote ${path}`);
-      }
-      if (root !== undefined) return;
-      for (const [name, ...args] of STEPS) execFileSync(name, args, { stdio: "inherit" });
-    } catch (error) {
-      throw new LlcpdError("INSTALL_FAILED", messageOf(error));
-    }
-    const user = process.env.SUDO_USER ?? "YOUR_USER";
-    await print(
-      `llcpd is running. Its settings are in ${CONFIG}, and "journalctl -u llcpd" shows its log.`,
-      `To use it, run "sudo usermod -aG llcpd ${user}", log in again, and run "llcpd listen".`,
-    );
+    checkSystem("install", root, 'start it with "sudo systemctl enable --now llcpd"');
+    await (root === undefined ? installHere() : installInImage(root)).catch(asInstallError);
   },
 });
 
-function checkInstallable(program: readonly string[]): void {
+/** This machine's paths mean nothing in an image, so the units look for llcpd on the image's PATH. */
+async function installInImage(root: string): Promise<void> {
+  await copyFiles(systemFiles("/etc"), root);
+  await print('In the image, install Node and llcpd under /usr or /usr/local, and run "systemctl enable llcpd".');
+}
+
+async function installHere(): Promise<void> {
+  const program = [process.execPath, join(PACKAGE_ROOT, "dist/cli/main.js")];
   const hidden = program.find((path) => /^\/(home|root|tmp)\//.test(path));
-  if (process.getuid?.() !== 0) throw new LlcpdError("INSTALL_FAILED", 'this needs root: run "sudo llcpd install"');
-  if (!existsSync("/run/systemd/system")) {
-    throw new LlcpdError("INSTALL_FAILED", "systemd is not running here; --root copies the files only");
-  }
-  if (hidden) {
-    throw new LlcpdError(
-      "INSTALL_FAILED",
-      `the service could not see ${hidden}: install Node and llcpd for the whole system`,
-    );
+  if (!hasSystemd()) throw new InstallError("systemd is not running here; --root copies the files only");
+  if (hidden)
+    throw new InstallError(`the service could not see ${hidden}: install Node and llcpd for the whole system`);
+  await copyFiles(systemFiles("/etc", program.map(quoted).join(" ")), "/");
+  runProgram("systemd-sysusers", "llcpd.conf");
+  runProgram("systemd-tmpfiles", "--create", "llcpd.conf");
+  runProgram("systemctl", "daemon-reload");
+  runProgram("systemctl", "enable", MAIN_UNIT);
+  runProgram("systemctl", "restart", MAIN_UNIT);
+  for (const unit of unitNames()) if (unit !== MAIN_UNIT) runProgram("systemctl", "try-restart", unit);
+  const user = process.env.SUDO_USER ?? "YOUR_USER";
+  await print(
+    `llcpd is running. Its settings are in ${SERVICE_CONFIG}, and "journalctl -u llcpd" shows its log.`,
+    `To use it, run "sudo usermod -aG llcpd ${user}", log in again, and run "llcpd listen".`,
+  );
+}
+
+async function copyFiles(files: readonly SystemFile[], root: string): Promise<void> {
+  // The service must be able to enter the new folders, whatever the caller's umask.
+  process.umask(0o022);
+  for (const { path, content, editable } of files) {
+    const target = join(root, path);
+    const existing = lstatSync(target, { throwIfNoEntry: false });
+    // A link is the user's doing: a masked unit is one, to /dev/null.
+    if (existing && (editable || existing.isSymbolicLink())) {
+      await print(`kept ${target}`);
+      continue;
+    }
+    await mkdir(dirname(target), { recursive: true });
+    await writeFile(target, content);
+    await chmod(target, path === SERVICE_CONFIG ? 0o640 : 0o644);
+    await print(`wrote ${target}`);
   }
 }
