@@ -30,6 +30,18 @@ describe("on a pseudo-terminal", () => {
     });
   });
 
+  test("asks the daemon that holds the port, and leaves the port alone", async () => {
+    const [{ path, sim }, box] = [await ptyReader(), sandbox()];
+    const daemon = await box.daemon(["--device", path]);
+    const doctor = (...args: string[]) => box.llcpd(["doctor", "--device", path, ...args]).exited;
+    const outcome = (status: number, pattern: RegExp) => ({ status, stdout: expect.stringMatching(pattern) });
+    expect(await doctor()).toMatchObject(outcome(0, /ok +the llcpd on .* holds the port, .* is up: PN532 v1.6/));
+    expect(await doctor("--tap")).toMatchObject(outcome(1, /FAIL .* need the port.*\n.*stop that llcpd/));
+    sim.chip.powerOff();
+    await daemon.waitFor("reader down");
+    expect(await doctor()).toMatchObject(outcome(1, /FAIL .* keeps trying the port, .* is down: .*\n.*wiring/));
+  });
+
   async function pair(options = {}, latencyMs = 0) {
     const a = await ptyReader(options);
     const b = await ptyReader({ ...options, air: a.sim.air, seed: 2 });

@@ -74,6 +74,12 @@ describe("on a mock of a Pi's files", () => {
     expect(trouble(machine(files).folder)).toEqual(expected),
   );
 
+  test("on a running llcpd's port, passes over that llcpd but not over a login", () => {
+    const daemon = { "proc/7/fd/20": "->/dev/ttyAMA0", "proc/7/cmdline": "node\0/usr/bin/llcpd" };
+    const { folder } = machine({ ...daemon, "proc/8/fd/0": "->/dev/ttyAMA0", "proc/8/cmdline": "agetty" });
+    expect([...checkHost("/dev/serial0", folder, true)].at(-1).text).toBe("process 8 has /dev/ttyAMA0 open");
+  });
+
   test("names the group that may open the port", () => {
     const box = machine({ "etc/group": `root:x:77777:\nuucp:x:${process.getgid()}:\n` });
     chmodSync(box.folder, 0o755);

@@ -21,7 +21,7 @@ export const config = command({
   describe: 'Print the settings that "run" would use with the same flags, secrets hidden',
   options: daemonOptions,
   async run(flags) {
-    const { loadConfig } = await import("../../config/load.ts");
+    const { loadConfigOrService: loadConfig } = await import("../service-config.ts");
     const { stringify } = await import("smol-toml");
     await print(
       ...stringify(hideSecrets(await loadConfig(flags, process.env)))

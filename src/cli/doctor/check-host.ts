@@ -5,6 +5,8 @@ import { boardModel, isMiniUart } from "../../pn532/ports.ts";
 import type { Finding } from "./finding.ts";
 
 const BOOT_CONFIG = "/boot/firmware/config.txt";
+/** Matches the command line of an llcpd. */
+const DAEMON = /llcpd|dist\/cli\/main\.js/;
 const SERIAL_MENU =
   'Run "sudo raspi-config": Interface Options, Serial Port. Say No to the login shell and Yes to the hardware. Reboot.';
 
@@ -25,6 +27,10 @@ function deviceOf(path: string, root: string): string | undefined {
   return orElse(() => `/${relative(realpathSync(root), realpathSync(start))}`, undefined);
 }
 
+export function isSamePort(a: string, b: string): boolean {
+  return (deviceOf(a, "/") ?? a) === (deviceOf(b, "/") ?? b);
+}
+
 export function listPorts(root = "/"): Finding {
   const paths = [
     ...namesIn(root, "dev")
@@ -36,7 +42,8 @@ export function listPorts(root = "/"): Finding {
   return { level: "note", text: `serial ports: ${ports.join(", ") || "none"}` };
 }
 
-export function* checkHost(path: string, root = "/"): Generator<Finding> {
+/** With `served`, the port is a running llcpd's: it may have the port open, and this user need not be able to. */
+export function* checkHost(path: string, root = "/", served = false): Generator<Finding> {
   const device = deviceOf(path, root);
   const model = boardModel(root);
   if (!device) {
@@ -50,9 +57,9 @@ export function* checkHost(path: string, root = "/"): Generator<Finding> {
     yield { level: "fail", text: `${path} does not exist`, fix };
     return;
   }
-  yield checkPermission(path, device, root);
+  if (!served) yield checkPermission(path, device, root);
   yield checkConsole(device, root);
-  yield checkOtherProcesses(device, root);
+  yield checkOtherProcesses(device, root, served);
   if (model.includes("Pi 5") && device === "/dev/ttyAMA10") {
     const fix = [`Add "dtoverlay=uart0-pi5" to ${BOOT_CONFIG}, reboot, and use --device /dev/ttyAMA0.`];
     yield { level: "fail", text: `${path} is the Pi 5's debug header, not pins 8 and 10`, fix };
@@ -94,12 +101,14 @@ function checkConsole(device: string, root: string): Finding {
   return { level: "fail", text: `the kernel's serial console is on ${device}`, fix: [SERIAL_MENU] };
 }
 
-function checkOtherProcesses(device: string, root: string): Finding {
+function checkOtherProcesses(device: string, root: string, served: boolean): Finding {
   const holds = (pid: string): boolean =>
     namesIn(root, "proc", pid, "fd").some(
       (fd) => orElse(() => readlinkSync(join(root, "proc", pid, "fd", fd)), "") === device,
     );
-  const others = namesIn(root, "proc").filter((pid) => /^\d+$/.test(pid) && Number(pid) !== process.pid);
+  const others = namesIn(root, "proc")
+    .filter((pid) => /^\d+$/.test(pid) && Number(pid) !== process.pid)
+    .filter((pid) => !(served && DAEMON.test(textAt(root, "proc", pid, "cmdline"))));
   // The process that made a pseudo-terminal always has it open, which is no conflict.
   const pid = device.startsWith("/dev/pts/") ? undefined : others.find(holds);
   if (!pid) {
@@ -107,10 +116,7 @@ function checkOtherProcesses(device: string, root: string): Finding {
   }
   const commandLine = textAt(root, "proc", pid, "cmdline").replaceAll("\0", " ").trim();
   const fixes: [RegExp, string][] = [
-    [
-      /llcpd/,
-      'Stop it first, with "sudo systemctl stop llcpd". While it runs, "llcpd status" tells how the reader is.',
-    ],
+    [DAEMON, 'Stop it first, with "sudo systemctl stop llcpd". While it runs, "llcpd status" tells how the reader is.'],
     [/getty|login/, `Run "sudo systemctl mask --now serial-getty@${basename(device)}".`],
     [
       /ModemManager/,

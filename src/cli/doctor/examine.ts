@@ -1,14 +1,14 @@
 /** The order of the doctor's checks, for one reader, several, or a pair. */
-import { realpathSync } from "node:fs";
 import { systemClock } from "../../base/clock.ts";
 import type { Config } from "../../config/schema.ts";
 import { deviceNamed, type OwnedDevice } from "../../daemon/devices.ts";
 import { HIGHEST_AUTO_BAUD_RATE, POWER_ON_BAUD_RATE } from "../../pn532/codes.ts";
 import { print, UsageError } from "../output.ts";
 import { checkChip } from "./check-chip.ts";
-import { checkHost, listPorts } from "./check-host.ts";
+import { checkHost, isSamePort, listPorts } from "./check-host.ts";
 import { checkPair } from "./check-pair.ts";
 import { checkPhone } from "./check-phone.ts";
+import { askDaemons, checkServed, describeDaemons, servingDaemon } from "./check-service.ts";
 import { type Finding, linesOf } from "./finding.ts";
 import { Report } from "./report.ts";
 
@@ -43,7 +43,15 @@ export async function examine({ config, pair, tapMs, reportFile }: Examination):
   // A path that cannot be written is better found before the checks than after.
   if (reportFile !== undefined) await report.write(reportFile);
   await tell([listPorts()]);
+  const daemons = await askDaemons(config);
+  await tell(describeDaemons(daemons));
   for (const device of devices) {
+    const daemon = device.simulator ? undefined : servingDaemon(daemons, device.name);
+    if (daemon) {
+      await tell(checkHost(device.name, "/", true));
+      await tell(checkServed(daemon, tapMs !== undefined || pair !== undefined));
+      continue;
+    }
     const simulated: Finding = { level: "note", text: `${device.name} is SIMULATED` };
     const works =
       (await tell(device.simulator ? [simulated] : checkHost(device.name))) &&
@@ -64,15 +72,7 @@ async function devicesOf({ device: names, role }: Config, pair: string | undefin
   if (pair === undefined) return Promise.all(names.map((name) => deviceNamed(name, role)));
   const [name, ...others] = names;
   if (name === undefined || others.length > 0) throw new UsageError("--pair needs exactly one --device");
-  if (resolved(name) === resolved(pair)) throw new UsageError("--pair needs a second reader, not the same one");
+  if (isSamePort(name, pair)) throw new UsageError("--pair needs a second reader, not the same one");
   const first = await deviceNamed(name, role);
   return [first, await deviceNamed(pair, role, first.simulator?.air)];
-}
-
-function resolved(name: string): string {
-  try {
-    return realpathSync(name);
-  } catch {
-    return name;
-  }
 }

@@ -1,0 +1,89 @@
+/** The doctor's checks of a port that a running llcpd uses: it asks that daemon, and leaves the port alone. */
+import { socketCandidates } from "../../api/paths.ts";
+import type { ReaderEvent, Status } from "../../api/protocol.ts";
+import { codeOf, messageOf } from "../../base/errors.ts";
+import { count } from "../../base/strings.ts";
+import { connectToDaemon, errorIn, readFromDaemon, sendRequest } from "../../client/daemon-socket.ts";
+import type { Config } from "../../config/schema.ts";
+import { describeReader } from "../describe.ts";
+import { SERVICE_SOCKET } from "../service-config.ts";
+import { isSamePort } from "./check-host.ts";
+import type { Finding } from "./finding.ts";
+
+const ANSWER_MS = 5000;
+
+/** What a daemon said of itself, or why it could not be asked. */
+export interface DaemonAnswer {
+  readonly socket: string;
+  readonly status?: Status;
+  readonly problem?: string;
+}
+
+export interface ServedReader {
+  readonly socket: string;
+  readonly reader: ReaderEvent;
+}
+
+const nameOf = (socket: string): string => (socket === SERVICE_SOCKET ? "the llcpd service" : `the llcpd on ${socket}`);
+
+/** Asks on the config's socket and on those that a client would try. A socket without a daemon is left out. */
+export async function askDaemons({ socket }: Config): Promise<DaemonAnswer[]> {
+  const sockets = new Set([...(socket ? [socket] : []), ...socketCandidates(undefined)]);
+  return (await Promise.all([...sockets].map(ask))).flat();
+}
+
+async function ask(socket: string): Promise<DaemonAnswer[]> {
+  try {
+    const connection = await connectToDaemon(socket);
+    connection.setTimeout(ANSWER_MS, () => connection.destroy());
+    sendRequest(connection, 1, "status", {});
+    for await (const line of readFromDaemon(connection)) {
+      if (line.error) throw errorIn(line);
+      if (line.result) return [{ socket, status: line.result as Status }];
+    }
+  } catch (error) {
+    if (codeOf(error) === "DISCONNECTED") return [{ socket, problem: "it does not answer" }];
+    if (codeOf(error) !== "NO_DAEMON") return [{ socket, problem: messageOf(error) }];
+  }
+  return [];
+}
+
+export function* describeDaemons(daemons: readonly DaemonAnswer[]): Generator<Finding> {
+  for (const { socket, status, problem } of daemons) {
+    if (!status) {
+      yield { level: "note", text: `${nameOf(socket)} may hold the port, and cannot be asked: ${problem}` };
+      continue;
+    }
+    const { version, readers, inbox } = status;
+    const ports = readers.map(({ reader }) => reader).join(", ") || "no reader";
+    const stored = count(inbox.messages, "message");
+    yield { level: "note", text: `${nameOf(socket)} is running: version ${version}, on ${ports}, ${stored} stored` };
+    if (inbox.error) {
+      const fix = [`Check the free space and the owner of ${inbox.path}.`];
+      yield { level: "fail", text: `it cannot store messages: ${inbox.error}`, fix };
+    }
+  }
+}
+
+export function servingDaemon(daemons: readonly DaemonAnswer[], port: string): ServedReader | undefined {
+  const served = daemons
+    .flatMap(({ socket, status }) => (status?.readers ?? []).map((reader) => ({ socket, reader })))
+    .filter(({ reader }) => isSamePort(reader.reader, port));
+  return served.find(({ reader }) => reader.state === "up") ?? served[0];
+}
+
+/** `needsPort` is true if the doctor was asked for a trial that only it can run. */
+export function* checkServed({ socket, reader }: ServedReader, needsPort: boolean): Generator<Finding> {
+  const stop =
+    socket === SERVICE_SOCKET
+      ? 'run "sudo systemctl stop llcpd", then this again, then "sudo systemctl start llcpd".'
+      : "stop that llcpd, and run this again.";
+  const fix = [`To test the wiring and the chip, ${stop}`];
+  const reports = `reports that ${describeReader(reader)}`;
+  if (reader.state !== "up") {
+    yield { level: "fail", text: `${nameOf(socket)} keeps trying the port, and ${reports}`, fix };
+    return;
+  }
+  yield { level: "ok", text: `${nameOf(socket)} holds the port, and ${reports}` };
+  yield { level: needsPort ? "fail" : "note", text: "the doctor's own trials need the port to themselves", fix };
+}
