@@ -20,9 +20,17 @@ export interface CommandDefinition<Defined extends Definitions> {
   run(args: Arguments<Defined>): Promise<void>;
 }
 
-export function command<const Defined extends Definitions>(definition: CommandDefinition<Defined>): CommandModule {
+/** What the help says of a command. The man page and the completions are made from it too. */
+export type CommandHelp = Omit<CommandDefinition<Definitions>, "run">;
+
+export interface Command extends CommandModule {
+  readonly help: CommandHelp;
+}
+
+export function command<const Defined extends Definitions>(definition: CommandDefinition<Defined>): Command {
   const { name, words, describe, options, examples = [], run } = definition;
   return {
+    help: definition,
     command: name,
     describe,
     builder: (yargs) =>
@@ -45,6 +53,26 @@ export function command<const Defined extends Definitions>(definition: CommandDe
       return run({ ...args, words: given } as unknown as Arguments<Defined>);
     },
   };
+}
+
+export interface FlagHelp {
+  /** With its dashes. */
+  readonly name: string;
+  readonly describe: string;
+  readonly takes: "nothing" | "number" | "text";
+  readonly choices: readonly string[];
+}
+
+/** The flags that a command's help shows. */
+export function flagsOf({ options }: CommandHelp): FlagHelp[] {
+  return Object.entries<Options>({ ...options, help: flag("Show help") })
+    .filter(([, { hidden }]) => !hidden)
+    .map(([name, { describe = "", type, choices = [] }]) => ({
+      name: `--${name}`,
+      describe,
+      takes: type === "boolean" ? "nothing" : type === "number" ? "number" : "text",
+      choices: choices.map(String),
+    }));
 }
 
 /** An option that needs a value, which may be "-". */

@@ -1,6 +1,8 @@
 /** The command line: every command, and what counts as wrong usage. */
 import yargs, { type Argv } from "yargs";
 import { VERSION } from "../base/version.ts";
+import type { Command } from "./command.ts";
+import { completion } from "./commands/completion.ts";
 import { config } from "./commands/config.ts";
 import { decode } from "./commands/decode.ts";
 import { demo } from "./commands/demo.ts";
@@ -14,26 +16,34 @@ import { replay } from "./commands/replay.ts";
 import { run } from "./commands/run.ts";
 import { status } from "./commands/status.ts";
 import { tap } from "./commands/tap.ts";
+import { uninstall } from "./commands/uninstall.ts";
 import { UsageError } from "./output.ts";
+
+/** In the order of the help. The man page and the completions follow this list too. */
+export const COMMANDS: readonly Command[] = [
+  run,
+  listen,
+  push,
+  get,
+  lock,
+  status,
+  tap,
+  decode,
+  replay,
+  doctor,
+  config,
+  install,
+  uninstall,
+  completion(() => COMMANDS),
+  demo,
+];
 
 export function parser(args: readonly string[]): Argv {
   return yargs(args)
     .scriptName("llcpd")
     .usage("NFC peer-to-peer for a PN532 reader.\n\nUsage: $0 <command> [options]")
     .parserConfiguration({ "parse-positional-numbers": false, "populate--": true, "dot-notation": false })
-    .command(run)
-    .command(listen)
-    .command(push)
-    .command(get)
-    .command(lock)
-    .command(status)
-    .command(tap)
-    .command(decode)
-    .command(replay)
-    .command(doctor)
-    .command(config)
-    .command(install)
-    .command(demo)
+    .command([...COMMANDS])
     .demandCommand(1, "Name a command")
     .recommendCommands()
     .strict()

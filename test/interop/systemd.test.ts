@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync, readlinkSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { findProgram } from "../support/outside.ts";
 import { until } from "../support/processes.ts";
@@ -42,6 +42,28 @@ test("the sysusers entry makes the user, and installing again keeps an edited co
   const config = box.write("etc/llcpd/llcpd.toml", 'role = "target"');
   await box.llcpd(["install", "--root", box.folder]).exited;
   expect([readFileSync(config, "utf8"), statSync(config).mode & 0o777]).toEqual(['role = "target"', 0o640]);
+});
+
+test("the unit names itself in the journal, and holds no path of the machine that wrote it", async () => {
+  const unit = readFileSync((await installed()).unit, "utf8");
+  expect(unit).toContain("\nSyslogIdentifier=llcpd\n");
+  expect(unit).toContain("\nExecStart=/usr/bin/env llcpd run ");
+});
+
+test("install does not write through a link, such as a masked unit", async () => {
+  const { box, unit } = await installed();
+  const target = box.write("null", "");
+  rmSync(unit);
+  symlinkSync(target, unit);
+  await box.llcpd(["install", "--root", box.folder]).exited;
+  expect([readlinkSync(unit), readFileSync(target, "utf8")]).toEqual([target, ""]);
+});
+
+test("uninstall --root keeps edited rules, and can be run twice", async () => {
+  const { box, unit } = await installed();
+  const rules = box.write("etc/udev/rules.d/70-llcpd.rules", "# none");
+  for (const _ of [1, 2]) expect((await box.llcpd(["uninstall", "--root", box.folder]).exited).status).toBe(0);
+  expect([unit, box.path("etc/llcpd"), rules].map(existsSync)).toEqual([false, false, true]);
 });
 
 test("READY and WATCHDOG are seen on a test socket, also while the reader is down", async () => {
