@@ -65,6 +65,7 @@ function writeControlFiles(root: string, architecture: string): void {
   put(root, "DEBIAN/control", template("control", values));
   put(root, "DEBIAN/md5sums", sums);
   put(root, "DEBIAN/conffiles", `${SERVICE_CONFIG}\n`);
-  for (const name of ["preinst", "postinst", "prerm", "postrm"])
+  for (const name of ["preinst", "postinst", "prerm", "postrm"]) {
     put(root, `DEBIAN/${name}`, template(name, values), 0o755);
+  }
 }

@@ -52,7 +52,8 @@ test("the man page and both completions have each command and flag of the help",
     shared.start(findProgram("zsh"), ["-ec", "autoload compinit; compinit -uD; source <(cat)"], { input: zsh }),
   );
   const bash = async (...words: string[]): Promise<string[]> => {
-    const script = `. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _llcpd llcpd "\${@: -1}" "\${@: -2:1}"; echo "\${COMPREPLY[@]}"`;
+    const script = `. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1))
+      _llcpd llcpd "\${@: -1}" "\${@: -2:1}"; echo "\${COMPREPLY[@]}"`;
     const args = ["-c", script, file("bash-completion/completions/llcpd"), "llcpd", ...words];
     return (await succeeds(shared.start("bash", args))).match(/\S+/g) ?? [];
   };

@@ -12,7 +12,8 @@ test.each(["12.22.12", "18.20.4", "20.18.3"])(
     const box = sandbox();
     const node = await fetchNode(box, `node-linux-${process.arch}@${version}`);
     const page = `${process.cwd()}/docs/install.md`;
-    const stderr = `llcpd: this needs Node 20.19 or newer, and ${node} is Node ${version}.\nSee "Getting Node" in ${page}\n`;
+    const stderr =
+      `llcpd: this needs Node 20.19 or newer, and ${node} is Node ${version}.\n` + `See "Getting Node" in ${page}\n`;
     // The unknown flag keeps a command from acting on this machine, should the check ever let it through.
     const commands = COMMANDS.map(({ help }) => [help.name, "--unknown"]);
     for (const args of [[], ["--help"], ["--version"], ...commands]) {
