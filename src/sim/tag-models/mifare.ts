@@ -3,7 +3,14 @@ import { bytes, EMPTY, u16 } from "../../base/bytes.ts";
 import type { Answer } from "./simulated-tag.ts";
 
 /** The commands of both families (MF1S70yyX/V1, 9.1, and NTAG213/215/216, 10). */
-export const Mifare = { AUTHENTICATE_A: 0x60, AUTHENTICATE_B: 0x61, READ: 0x30, WRITE_BLOCK: 0xa0, WRITE_PAGE: 0xa2 };
+export const Mifare = {
+  AUTHENTICATE_A: 0x60,
+  AUTHENTICATE_B: 0x61,
+  READ: 0x30,
+  FAST_READ: 0x3a,
+  WRITE_BLOCK: 0xa0,
+  WRITE_PAGE: 0xa2,
+};
 /** ACK and NAK take four bits on the air (NTAG213/215/216, 9.3), and have no checksum. */
 export const MIFARE_ACK: Buffer = bytes(0x0a);
 export const ACK: Answer = { answer: MIFARE_ACK };
