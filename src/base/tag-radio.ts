@@ -12,7 +12,10 @@ export interface TagRadio {
   pollB(): Promise<TargetB | undefined>;
   /** Each `select` resets what is in the field and finds it anew. A and B also activate ISO-DEP, if the tag has it. */
   selectA(): Promise<TargetA | undefined>;
-  /** As `selectA`, but without ISO-DEP. A card that has both takes MIFARE commands only then. */
+  /**
+   * As `selectA`, but without ISO-DEP. A card that has both takes MIFARE commands only then. A tag that the Radio's
+   * poll has just selected is taken as it is.
+   */
   selectMifare(): Promise<TargetA | undefined>;
   selectB(): Promise<TargetB | undefined>;
   selectF(systemCode: Buffer): Promise<TargetF | undefined>;

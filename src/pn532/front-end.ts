@@ -38,6 +38,8 @@ export class FrontEnd {
   readonly field: OwnField;
   /** The value of the Mode register, or undefined while it is unknown. */
   mode: number | undefined;
+  /** A type A target that a poll has selected without ISO-DEP, until anything else is sent. */
+  untouched: TargetA | undefined;
   #flags = 0;
   #timeoutCodes: typeof FIRST_TIMEOUT_CODES | undefined;
   #cipherMayBeOn = false;
@@ -105,6 +107,7 @@ export class FrontEnd {
     request: Buffer,
     parse: (reply: ByteReader) => T,
   ): Promise<T | undefined> {
+    this.untouched = undefined;
     await this.stopCipher();
     await this.setMode(Bits.modeDefault);
     const parseList = (reply: ByteReader): T | undefined => {
@@ -120,6 +123,7 @@ export class FrontEnd {
 
   /** Runs a command that carries a frame, and turns its status into a RadioError. */
   async exchange(code: number, data: Buffer, timeoutMs: number): Promise<Buffer> {
+    this.untouched = undefined;
     const reply = await this.chip.askStatus(code, data, timeoutMs).catch((error: unknown) => {
       // A frame lost on the UART is recovered like one lost on the air. A dead chip fails the next search.
       const frameLost = error instanceof Pn532Error && (error.code === "no-ack" || error.code === "no-reply");

@@ -27,6 +27,11 @@ export class OwnField {
     this.#clock = clock;
   }
 
+  /** True from a poll that has found a target, for as long as that target has power. */
+  get isOn(): boolean {
+    return this.#onSince !== undefined;
+  }
+
   async off(): Promise<void> {
     if (this.#mayBeOn) await this.#chip.setField(false);
     [this.#mayBeOn, this.#onSince] = [false, undefined];

@@ -60,7 +60,9 @@ export class Pn532Radio implements Radio {
   async pollA(): Promise<TargetA | undefined> {
     // Automatic RATS would commit a phone to ISO-DEP before we have seen that it offers NFC-DEP too.
     await this.#front.clearFlag(Flag.automaticRats);
-    return this.#found(await this.#front.pollA(), 106, false);
+    const target = await this.#front.pollA();
+    this.#front.untouched = target;
+    return target && target.selRes & SelRes.nfcDep ? this.#found(target, 106, false) : target;
   }
 
   async pollF(rate: 212 | 424): Promise<TargetF | undefined> {

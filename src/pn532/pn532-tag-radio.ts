@@ -41,6 +41,11 @@ export class Pn532TagRadio implements TagRadio {
   }
 
   async selectMifare(): Promise<TargetA | undefined> {
+    const { untouched, field } = this.#front;
+    if (untouched && field.isOn) {
+      [this.#front.untouched, this.#timeoutMs] = [undefined, MIFARE_TIMEOUT_MS];
+      return untouched;
+    }
     await this.#reset(MIFARE_TIMEOUT_MS);
     await this.#front.clearFlag(Flag.automaticRats);
     return this.#front.pollA();

@@ -6,6 +6,8 @@ export interface Blocks {
   readonly blockSize: number;
   readonly count: number;
   read(block: number): Promise<Buffer>;
+  /** Says which blocks are about to be read, for a tag that can give many at once. */
+  prefetch?(blocks: readonly number[]): Promise<void>;
   write(block: number, data: Buffer): Promise<void>;
 }
 
@@ -37,6 +39,7 @@ export class TlvMemory {
 
   async read(position: number, length: number): Promise<Buffer> {
     if (position + length > this.size) throw new TagError("FORMAT_ERROR", "a TLV runs past the end of the tag");
+    await this.#blocks.prefetch?.(this.blocksAt(position, length));
     const data = Buffer.alloc(length);
     for (const [index, offset] of this.#offsets.slice(position, position + length).entries()) {
       const block = this.#blockOf(offset);

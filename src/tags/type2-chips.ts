@@ -72,18 +72,27 @@ const BY_PAGE_COUNT: ReadonlyMap<number, Type2Chip> = new Map([
   [0x2a, { name: "NTAG203", ...USER_144_WITHOUT_VERSION }],
 ]);
 
-/** The answer to GET_VERSION (NTAG213/215/216, 10.1). */
-const Version = { size: 8, vendor: 1, product: 2, protocol: 7 } as const;
+/** The offsets in the answer to GET_VERSION (NTAG213/215/216, 10.1). */
+const Version = { vendor: 1, product: 2, protocol: 7 } as const;
 const NXP = 0x04;
 const KEY_NUMBER = 0x00;
 /** The answer to AUTHENTICATE: a status byte and eight bytes of challenge. */
 const CHALLENGE_SIZE = 9;
 
+const chipOfVersion = (version: Buffer): Type2Chip | undefined =>
+  BY_VERSION[version.toString("hex", Version.product, Version.protocol)];
+
+/** The page before which FAST_READ may be used, or 0. Every chip that the table knows by its version has it. */
+export async function fastReadEnd(pages: Pages): Promise<number> {
+  const version = await pages.version(1);
+  return (version && chipOfVersion(version)?.end) ?? 0;
+}
+
 /** A question counts as refused after `tries`. GET_VERSION, which settles most, gets one more. */
 export async function identify(tag: Selection, pages: Pages, tries: number): Promise<Type2Chip> {
-  const version = await tag.ask((radio) => sized(radio.exchangeRaw(bytes(Type2.GET_VERSION)), Version.size), tries + 1);
+  const version = await pages.version(tries + 1);
   if (version) {
-    const chip = BY_VERSION[version.toString("hex", Version.product, Version.protocol)];
+    const chip = chipOfVersion(version);
     if (!chip) return { end: await pages.findEnd(SECTOR_PAGES, tries) };
     return version[Version.vendor] === NXP ? chip : { ...chip, name: `${chip.name} compatible` };
   }

@@ -5,7 +5,7 @@ import { OutsideFieldError, orNothing, RadioError } from "../base/radio.ts";
 import { highNibble, isErased, lowNibble, type NdefArea, TagError } from "./area.ts";
 import { type Selection, TRIES } from "./selection.ts";
 import { type DataArea, emptyArea, openTlvArea } from "./tlv.ts";
-import { identify, type Type2Chip } from "./type2-chips.ts";
+import { fastReadEnd, identify, type Type2Chip } from "./type2-chips.ts";
 import {
   isProtectionKnown,
   lockWrites,
@@ -39,6 +39,8 @@ const ACCESS_GRANTED = 0;
  * and configuration, or many more if the CC claims the whole memory and so tells nothing.
  */
 const LastPages = { usual: 5, cautious: 20 } as const;
+/** Up to this many pages are read without asking for FAST_READ. A chip that lacks it is slow to refuse the question. */
+const SHORT_READ_PAGES = 16;
 const EMPTY_AREA = emptyArea(PAGE_SIZE);
 /** The first data pages of a new Ultralight C. */
 const FACTORY_PAGES = [...chunks(hex("02000010 00060110 11FF0000"), PAGE_SIZE)];
@@ -93,6 +95,11 @@ function dataAreaOf(layout: Layout): DataArea {
       if (!data) throw refusalAt(pageOf(block), protection.passwordFrom);
       return data;
     },
+    async prefetch(blocks: readonly number[]): Promise<void> {
+      const unread = pages.unread(blocks.map(pageOf));
+      const end = unread.length > SHORT_READ_PAGES ? await fastReadEnd(pages) : 0;
+      await pages.fastRead(unread.filter((page) => page < end));
+    },
     async confirm(block: number): Promise<void> {
       if (!(await pages.isReadable(pageOf(block)))) throw refusalAt(pageOf(block), protection.passwordFrom);
     },
@@ -108,6 +115,8 @@ function dataAreaOf(layout: Layout): DataArea {
 
 async function holdsData(area: DataArea): Promise<boolean> {
   for (let block = 0; block < area.count; block++) {
+    // Data mostly shows in the first block. Only a tag that starts blank is worth reading whole.
+    if (block === 1) await area.prefetch?.(Array.from({ length: area.count }, (_, each) => each));
     const data = await area.read(block);
     // An empty area without a CC is a formatting that was cut off.
     const isBlank = isErased(data) || FACTORY_PAGES[block]?.equals(data) || (block === 0 && data.equals(EMPTY_AREA));

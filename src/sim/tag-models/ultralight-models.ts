@@ -6,7 +6,7 @@ export interface Type2Model {
   readonly userBytes: number;
   /** The size of the data area in the capability container, if the tag is made with a message. */
   readonly announced: number;
-  /** The answer to GET_VERSION, in hex. */
+  /** The answer to GET_VERSION, in hex. A chip that has one has FAST_READ too. */
   readonly version?: string;
   /** The dynamic lock page, and for each of its bits from the lowest, the first and last page that it is about. */
   readonly dynamic?: { readonly page: number; readonly locks: Ranges; readonly freezes: Ranges };
@@ -18,7 +18,7 @@ export interface Type2Model {
   readonly delivered?: Readonly<Record<number, string>>;
   /** Ultralight C answers AUTHENTICATE. */
   readonly tripleDes?: boolean;
-  /** A READ gives zeros for the pages that it may not read, and does not roll over. */
+  /** A READ or FAST_READ that runs on into pages that it may not read gives zeros for them. */
   readonly fillsWithZeros?: boolean;
 }
 

@@ -69,9 +69,10 @@ export class Type2Tag implements SimulatedTag {
   }
 
   #run(frame: Buffer): Answer {
-    const [command, page = 0] = frame;
+    const [command, page = 0, lastPage = 0] = frame;
     const { version, tripleDes, secret: [pwd, pack] = [] } = this.#model;
     if (command === Command.READ && frame.length === 2) return this.#read(page);
+    if (command === Command.FAST_READ && frame.length === 3 && version) return this.#fastRead(page, lastPage);
     if (command === Command.WRITE_PAGE && frame.length === 2 + PAGE) return this.#write(page, frame.subarray(2));
     if (command === Command.GET_VERSION && version) return { answer: hex(version) };
     if (command === Command.AUTHENTICATE && tripleDes) {
@@ -86,14 +87,22 @@ export class Type2Tag implements SimulatedTag {
 
   /** A READ rolls over to page 0 at the end of the memory, or just before AUTH0 (NTAG213/215/216, 10.2). */
   #read(first: number): Answer {
-    const { password, pages, secret, fillsWithZeros } = this.#model;
-    const guardsReading = password && (this.memory.readUInt8(password.access) & password.mask) === password.on;
-    const end = guardsReading ? this.#openPages : pages;
-    if (first >= end) return NAK;
-    const parts = Array.from({ length: PAGES_PER_READ }, (_, index) => first + index).map((page) =>
+    return first < this.#readablePages ? { answer: this.#content(first, PAGES_PER_READ) } : NAK;
+  }
+
+  /** A FAST_READ is refused if any of its pages cannot be read (NTAG213/215/216, 10.3). */
+  #fastRead(first: number, last: number): Answer {
+    const checked = this.#model.fillsWithZeros ? first : last;
+    return first <= last && checked < this.#readablePages ? { answer: this.#content(first, last - first + 1) } : NAK;
+  }
+
+  #content(first: number, count: number): Buffer {
+    const { secret, fillsWithZeros } = this.#model;
+    const end = this.#readablePages;
+    const parts = Array.from({ length: count }, (_, index) => first + index).map((page) =>
       secret?.includes(page) || (fillsWithZeros && page >= end) ? Buffer.alloc(PAGE) : this.#page(page % end),
     );
-    return { answer: Buffer.concat(parts) };
+    return Buffer.concat(parts);
   }
 
   /** Lock bits and the capability container can only be set, never cleared (NTAG213/215/216, 8.5.2 to 8.5.4). */
@@ -133,6 +142,12 @@ export class Type2Tag implements SimulatedTag {
   get #dynamicBits(): number {
     const { dynamic } = this.#model;
     return dynamic ? this.#page(dynamic.page).readUIntLE(0, DYNAMIC_LOCK_SIZE) : 0;
+  }
+
+  get #readablePages(): number {
+    const { password, pages } = this.#model;
+    const guardsReading = password && (this.memory.readUInt8(password.access) & password.mask) === password.on;
+    return guardsReading ? this.#openPages : pages;
   }
 
   /** The number of pages that the password does not guard. */
