@@ -54,6 +54,7 @@ export class Transport {
   readonly #decoder = new FrameDecoder({ wary: true });
   /** What the chip has sent for the running command. Undefined between commands, when its bytes are dropped. */
   #frames: Frame[] | undefined;
+  #listening = false;
   #lastByteAt = 0;
   #lastReply = EMPTY;
   #lost: Pn532Error | undefined;
@@ -115,6 +116,9 @@ export class Transport {
     try {
       const sentAt = this.#send(frame) + extraWaitMs;
       const replyDue = sentAt + Math.max(timeoutMs, ACK_WAIT_MS) + wireTimeMs(MAX_BODY_LENGTH, this.line.baudRate);
+      // A listen mostly ends unanswered, so it gets the time for a reply only once one has begun.
+      this.#listening = code === Command.TgInitAsTarget;
+      const silenceDue = this.#listening ? sentAt + timeoutMs : replyDue;
       // A data command cannot be sent again, so its reply is awaited with or without the ACK.
       const ackDue = DATA_COMMANDS.has(code) ? replyDue : sentAt + ACK_WAIT_MS;
       let acknowledged = false;
@@ -131,7 +135,8 @@ export class Transport {
         }
         const mayNack = acknowledged && nacks < MAX_NACKS && (damaged || this.#decoder.midFrame);
         const nackDue = mayNack ? this.#lastByteAt + QUIET_MS : Infinity;
-        const due = acknowledged ? replyDue : ackDue;
+        const replying = damaged || nacks > 0 || this.#decoder.midFrame;
+        const due = acknowledged ? (replying ? replyDue : silenceDue) : ackDue;
         if (this.#clock.now() >= due) break;
         if (this.#clock.now() >= nackDue) {
           nacks++;
@@ -180,8 +185,8 @@ export class Transport {
       this.#lastByteAt = this.#clock.now();
       const frames = this.#decoder.push(chunk);
       this.#frames.push(...frames);
-      // An ACK only puts the deadline off, so the waiting command need not wake for it.
-      if (this.#decoder.midFrame || frames.some(({ type }) => type !== "ack")) this.#alarm.ring();
+      // An ACK only puts the deadline off, so the waiting command need not wake for it. A listen's may be sooner.
+      if (this.#listening || this.#decoder.midFrame || frames.some(({ type }) => type !== "ack")) this.#alarm.ring();
     }
   }
 

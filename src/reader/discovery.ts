@@ -6,9 +6,11 @@ import type { DepLink } from "../dep/dep-link.ts";
 import { activateAsInitiator, activateTarget, type InitiatorOptions, offersDep } from "../dep/initiator.ts";
 import { answerActivation, randomIdentity, type TargetOptions } from "../dep/target.ts";
 import type { Radios } from "../pn532/pn532.ts";
+import { RESELECT_MS } from "../tags/emulation/serve-as-tag.ts";
 import type { ReaderContext } from "./context.ts";
 import type { EmulationHandler } from "./emulation-handler.ts";
 import type { PeerHandler } from "./peer-handler.ts";
+import { PollSchedule } from "./poll-schedule.ts";
 import type { TagHandler } from "./tag-handler.ts";
 
 /** A listen varies by this share of `pollMs` either way, so that we cannot stay in step with a phone's own cycle. */
@@ -17,10 +19,6 @@ const JITTER = 1 / 12;
 const FIRST_LISTEN_MS = 220;
 /** With no polls to make, a listen ends only to see that the chip is still there. Each end can cut off a phone. */
 const LISTEN_ONLY_MS = 1000;
-/** Type B cards are rare, and each poll keeps the field on. */
-const TYPE_B_POLL_EVERY = 3;
-/** Active polls are rare: we cannot listen during one, and phones listen in passive mode too. */
-const ACTIVE_POLL_EVERY = 6;
 /** The usual wait for ATR_RES in active mode, where a phone's controller answers by itself. */
 const SHORT_ATR_TIMEOUT_MS = 25;
 const PATIENT_ROUNDS = 3;
@@ -46,8 +44,11 @@ export class Discovery {
   listening = false;
   readonly #context: ReaderContext;
   readonly #handlers: Handlers;
-  #rounds = 0;
+  #schedule: PollSchedule;
+  #firstStep = true;
   #pollNext = true;
+  /** What the last round spent on type B and active mode. The listen is that much shorter, so type A keeps its pace. */
+  #rarePollMs = 0;
   /** The rounds to come that have an active poll with the whole wait. */
   #patientRounds = 0;
   /** True from a target that did not answer ATR_REQ until the next link, so that the log names it once. */
@@ -58,11 +59,13 @@ export class Discovery {
   constructor(context: ReaderContext, handlers: Handlers) {
     this.#context = context;
     this.#handlers = handlers;
+    this.#schedule = new PollSchedule(context.clock.now());
   }
 
   /** Begins with the first round again. For a chip that has just been set up. */
   restart(): void {
-    [this.#rounds, this.#pollNext] = [0, true];
+    this.#schedule = new PollSchedule(this.#context.clock.now());
+    [this.#firstStep, this.#pollNext] = [true, true];
   }
 
   /**
@@ -72,7 +75,7 @@ export class Discovery {
   async step(radios: Radios, onWorking: () => void): Promise<Serve | undefined> {
     const polls = this.#pollNext && this.#role !== "target" && !this.#handlers.emulator?.expecting;
     const serve = await (polls ? this.#poll(radios, onWorking) : this.#listen(radios, onWorking));
-    this.#pollNext = !polls && !serve;
+    [this.#firstStep, this.#pollNext] = [false, !polls && !serve];
     return serve;
   }
 
@@ -81,10 +84,9 @@ export class Discovery {
   }
 
   async #poll(radios: Radios, onWorking: () => void): Promise<Serve | undefined> {
-    const round = this.#rounds++;
     let dep: DepLink | undefined;
     try {
-      dep = (await this.#pollPassive(round, radios, onWorking)) ?? (await this.#pollActive(round, radios));
+      dep = await this.#round(radios, onWorking);
     } catch (error) {
       // The field is likely that of a phone that polls, so the listen that follows is just what it needs.
       if (!(error instanceof OutsideFieldError)) throw error;
@@ -94,10 +96,12 @@ export class Discovery {
     return undefined;
   }
 
-  async #pollPassive(round: number, radios: Radios, onWorking: () => void): Promise<DepLink | undefined> {
+  async #round(radios: Radios, onWorking: () => void): Promise<DepLink | undefined> {
+    const { clock, config } = this.#context;
     const { radio, tagRadio } = radios;
     // With role "target" we poll only to fetch a phone back, and would never see a tag leave.
-    const tags = this.#context.config.role === "target" ? undefined : this.#handlers.tags;
+    const tags = config.role === "target" ? undefined : this.#handlers.tags;
+    const due = this.#schedule.take(clock.now());
 
     const a = await radio.pollA();
     onWorking();
@@ -105,16 +109,19 @@ export class Discovery {
     if (dep) return dep;
     await tags?.polled("A", a, tagRadio);
 
-    const f = await radio.pollF(212);
-    dep = await this.#activate(f, radios);
-    if (dep) return dep;
-    // Answers to both polls come from one device, such as another PN532, which the type A poll has reported.
-    if (!a || !f) await tags?.polled("F", f && !offersDep(f) ? f : undefined, tagRadio);
-
-    if (tags && round % TYPE_B_POLL_EVERY === 1) {
-      await tags.polled("B", a ? undefined : await tagRadio.pollB(), tagRadio);
+    if (due.includes("F")) {
+      const f = await radio.pollF(212);
+      dep = await this.#activate(f, radios);
+      if (dep) return dep;
+      // Answers to both polls come from one device, such as another PN532, which the type A poll has reported.
+      if (!a || !f) await tags?.polled("F", f && !offersDep(f) ? f : undefined, tagRadio);
     }
-    return undefined;
+
+    const rareFrom = clock.now();
+    if (tags && due.includes("B")) await tags.polled("B", a ? undefined : await tagRadio.pollB(), tagRadio);
+    dep = await this.#pollActive(due.includes("active"), radios);
+    this.#rarePollMs = dep ? 0 : clock.now() - rareFrom;
+    return dep;
   }
 
   async #activate(target: TargetA | TargetF | undefined, radios: Radios): Promise<DepLink | undefined> {
@@ -131,10 +138,9 @@ export class Discovery {
   }
 
   /** The wait is short, until a field after the request has shown that a slow target may be there. */
-  async #pollActive(round: number, radios: Radios): Promise<DepLink | undefined> {
+  async #pollActive(due: boolean, radios: Radios): Promise<DepLink | undefined> {
     const patient = this.#patientRounds > 0;
-    // A short active poll never shares a round with type B.
-    if (this.#context.config.mode === "passive" || (!patient && round % ACTIVE_POLL_EVERY !== 2)) return undefined;
+    if (this.#context.config.mode === "passive" || (!patient && !due)) return undefined;
     if (patient) this.#patientRounds--;
     const options = { ...this.#options(radios), atrTimeoutMs: patient ? undefined : SHORT_ATR_TIMEOUT_MS };
     return activateAsInitiator({ rate: 106, active: true }, options).catch((error: unknown) => {
@@ -162,10 +168,11 @@ export class Discovery {
   }
 
   #listenMs(): number {
-    if (this.#role !== "target" || this.#handlers.emulator?.expecting) {
-      return this.#context.config.pollMs * (1 + JITTER * (2 * this.#context.random() - 1));
-    }
-    return this.#rounds++ === 0 ? FIRST_LISTEN_MS : LISTEN_ONLY_MS;
+    const { config, random } = this.#context;
+    // A phone that is about to select the emulated tag again must not be cut off by the pace of the polls.
+    if (this.#handlers.emulator?.expecting) return RESELECT_MS;
+    if (this.#role === "target") return this.#firstStep ? FIRST_LISTEN_MS : LISTEN_ONLY_MS;
+    return config.pollMs * (1 + JITTER * (2 * random() - 1)) - Math.min(this.#rarePollMs, config.pollMs / 2);
   }
 
   #options({ radio }: Radios): InitiatorOptions & TargetOptions {
