@@ -90,7 +90,9 @@ export class Chip {
   }
 
   async writeRegisters(...values: readonly (readonly [register: number, value: number])[]): Promise<void> {
-    await this.send(Command.WriteRegister, bytes(...values.flatMap(([register, value]) => [u16(register), value])));
+    const data: number[] = [];
+    for (const [register, value] of values) data.push(register >> 8, register, value);
+    await this.send(Command.WriteRegister, bytes(...data));
   }
 
   /** Reads the registers, and writes those that must change. */

@@ -15,6 +15,7 @@ export const MAX_BODY_LENGTH = 265;
 const PREAMBLE = 0x00;
 const POSTAMBLE = 0x00;
 const START_CODE = hex("00 FF");
+const HALF_START_CODE = START_CODE.subarray(0, 1);
 /** What these frames have in place of the length (LEN) and its checksum (LCS). */
 const PacketCode = { ack: 0x00ff, nack: 0xff00, extended: 0xffff } as const;
 
@@ -24,41 +25,41 @@ export type Frame =
   /** Bytes that belong to no frame, or a frame with a bad checksum. */
   | { readonly type: "noise" };
 
-function checksum(data: Uint8Array): number {
+function checksum(data: Buffer, start: number, end: number): number {
   let sum = 0;
-  for (const byte of data) sum += byte;
+  for (let at = start; at < end; at++) sum += data[at] ?? 0;
   return -sum & 0xff;
 }
 
 /** `body` starts with the TFI. The frame is extended only where LEN would not fit a byte. */
 export function encodeFrame(body: Buffer): Buffer {
-  if (body.length < 1 || body.length > MAX_BODY_LENGTH) throw new RangeError(`no frame holds ${body.length} bytes`);
-  const extended = body.length > 255;
-  const length = extended ? u16(body.length) : bytes(body.length);
-  const lead = extended ? u16(PacketCode.extended) : EMPTY;
-  return bytes(PREAMBLE, START_CODE, lead, length, checksum(length), body, checksum(body), POSTAMBLE);
+  const { length } = body;
+  if (length < 1 || length > MAX_BODY_LENGTH) throw new RangeError(`no frame holds ${length} bytes`);
+  const dcs = checksum(body, 0, length);
+  if (length <= 255) return bytes(PREAMBLE, START_CODE, length, -length, body, dcs, POSTAMBLE);
+  const lcs = -((length >> 8) + length);
+  return bytes(PREAMBLE, START_CODE, u16(PacketCode.extended), u16(length), lcs, body, dcs, POSTAMBLE);
 }
 
-/** Reads what follows a start code. Gives undefined where more bytes are needed to tell. */
-function readFrame(data: Buffer, wary: boolean): { frame: Frame; length: number } | undefined {
-  if (data.length < 2) return undefined;
-  const lead = data.readUInt16BE(0);
-  if (lead === PacketCode.ack) return { frame: { type: "ack" }, length: 2 };
-  if (lead === PacketCode.nack) return { frame: { type: "nack" }, length: 2 };
+/** Reads what follows a start code, from `from` on. Gives undefined where more bytes are needed to tell. */
+function readFrame(data: Buffer, from: number, wary: boolean): { frame: Frame; end: number } | undefined {
+  if (data.length < from + 2) return undefined;
+  const lead = data.readUInt16BE(from);
+  if (lead === PacketCode.ack) return { frame: { type: "ack" }, end: from + 2 };
+  if (lead === PacketCode.nack) return { frame: { type: "nack" }, end: from + 2 };
   // FF 01 is a normal frame of 255 bytes; only FF FF announces an extended one.
   const extended = lead === PacketCode.extended;
-  const start = extended ? 5 : 2;
+  const start = from + (extended ? 5 : 2);
   if (data.length < start) return undefined;
-  const size = extended ? data.readUInt16BE(2) : lead >> 8;
-  // A length that cannot be trusted consumes nothing: the next start code may lie within it.
-  const noise = { frame: { type: "noise" }, length: 0 } as const;
-  if (checksum(data.subarray(extended ? 2 : 0, start)) !== 0 || size === 0 || size > MAX_BODY_LENGTH) return noise;
+  const size = extended ? data.readUInt16BE(from + 2) : lead >> 8;
   const end = start + size + 1;
-  if (data.length < end) return undefined;
-  if (checksum(data.subarray(start, end)) !== 0) return noise;
+  const trusted = checksum(data, extended ? from + 2 : from, start) === 0 && size > 0 && size <= MAX_BODY_LENGTH;
+  if (trusted && data.length < end) return undefined;
+  // A length that cannot be trusted consumes nothing: the next start code may lie within it.
+  if (!trusted || checksum(data, start, end) !== 0) return { frame: { type: "noise" }, end: from };
   // If the UART drops a zero, the postamble takes the place of the data checksum (DCS), and the sum still holds.
   if (wary && data[end - 1] === 0 && data.length === end) return undefined;
-  return { frame: { type: "information", body: data.subarray(start, end - 1) }, length: end };
+  return { frame: { type: "information", body: data.subarray(start, end - 1) }, end };
 }
 
 /** Finds frames in a byte stream, however it is cut up and whatever lies between them. Holds less than one frame. */
@@ -76,25 +77,29 @@ export class FrameDecoder {
     return this.#held.length >= START_CODE.length;
   }
 
+  /** Works on offsets, since making a view of a Buffer costs more than reading a short frame. */
   push(chunk: Buffer): Frame[] {
     const frames: Frame[] = [];
-    let data = this.#held.length > 0 ? bytes(this.#held, chunk) : chunk;
-    for (;;) {
-      const start = data.indexOf(START_CODE);
-      const skipped = start < 0 ? data : data.subarray(0, start);
-      // Zeros between frames are preambles and postambles.
-      if (skipped.some((byte) => byte !== 0)) frames.push({ type: "noise" });
-      if (start < 0) {
-        this.#held = data.at(-1) === 0 ? data.subarray(-1) : EMPTY;
+    const data = this.#held.length > 0 ? bytes(this.#held, chunk) : chunk;
+    for (let at = 0; ; ) {
+      const from = at;
+      let noise = false;
+      for (; at < data.length && (data[at] !== START_CODE[0] || data[at + 1] !== START_CODE[1]); at++) {
+        // Zeros between frames are preambles and postambles.
+        noise ||= data[at] !== 0;
+      }
+      if (noise) frames.push({ type: "noise" });
+      if (at === data.length) {
+        this.#held = at > from && data[at - 1] === START_CODE[0] ? HALF_START_CODE : EMPTY;
         return frames;
       }
-      const read = readFrame(data.subarray(start + START_CODE.length), this.#wary);
+      const read = readFrame(data, at + START_CODE.length, this.#wary);
       if (!read) {
-        this.#held = data.subarray(start);
+        this.#held = data.subarray(at);
         return frames;
       }
       frames.push(read.frame);
-      data = data.subarray(start + START_CODE.length + read.length);
+      at = read.end;
     }
   }
 
