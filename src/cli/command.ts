@@ -99,6 +99,7 @@ export const daemonOptions = {
   socket: text("Where to listen for programs"),
   inbox: text("The folder for stored messages"),
   role: text("auto, initiator or target"),
+  "poll-ms": text("The time between rounds of polls. Default: 240"),
   baud: text("auto, or a rate such as 115200"),
   service: { ...text("A built-in service, a module or a package to add. Can be repeated"), array: true },
   "emulate-tag": flag("Also appear as a writable tag, for phones without Beam"),
