@@ -2,6 +2,8 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { stringify } from "smol-toml";
 import { PACKAGE_ROOT } from "../../src/base/version.ts";
 import { Client } from "../../src/client/client.ts";
 import { PacedClock } from "../../src/sim/paced-clock.ts";
@@ -15,6 +17,9 @@ export interface SetUp {
   readonly baud: number;
   /** What the host is to push to the phone. */
   readonly pushes?: readonly Buffer[];
+  /** These two are llcpd's settings. */
+  readonly pollMs?: number;
+  readonly inbox?: false;
   readonly spy?: PtyOptions["spy"];
 }
 
@@ -22,6 +27,8 @@ export interface Host {
   readonly sim: Simulator;
   readonly pid: number;
   readonly socket: string;
+  /** From now on, passes on each message that the host gives to its subscriber. */
+  subscribe(onMessage: (ndef: Buffer) => void): void;
   stop(): Promise<void>;
 }
 
@@ -42,7 +49,8 @@ export function runDaemon(folder: string, config: string, ...args: string[]): Pr
   return new Program(process.execPath, [CLI, "run", ...paths, ...args], { env: UNIT_ENVIRONMENT });
 }
 
-async function host({ spy }: SetUp, start: (folder: string, port: string) => Program): Promise<Host> {
+/** The `subscribe` of this host reads lines of hex from the program's output. */
+async function host({ spy }: Pick<SetUp, "spy">, start: (folder: string, port: string) => Program): Promise<Host> {
   const folder = scratchFolder();
   // nfcpy sends too short a preamble for the slowest oscillator that the manual allows.
   const sim = new Simulator({ clock: new PacedClock(true), oscillatorMs: 0.2 });
@@ -61,19 +69,45 @@ async function host({ spy }: SetUp, start: (folder: string, port: string) => Pro
     await pty.close();
     rmSync(folder, { recursive: true });
   };
-  return { sim, pid: program.child.pid ?? 0, socket: join(folder, "socket"), stop };
+  const subscribe: Host["subscribe"] = (onMessage) => {
+    const { stdout } = program.child;
+    if (stdout) createInterface(stdout).on("line", (line) => onMessage(Buffer.from(line, "hex")));
+  };
+  return { sim, pid: program.child.pid ?? 0, socket: join(folder, "socket"), subscribe, stop };
 }
 
 export async function llcpd(setUp: SetUp): Promise<Host> {
-  const { role, baud, pushes = [] } = setUp;
-  const flags = ["--role", role, "--baud", baud === 921_600 ? "auto" : String(baud)];
-  const started = await host(setUp, (folder, port) =>
-    runDaemon(folder, join(PACKAGE_ROOT, "config/llcpd.toml"), "--device", port, ...flags),
-  );
+  const { role, baud, pollMs, inbox, pushes = [] } = setUp;
+  const started = await host(setUp, (folder, device) => {
+    const settings = {
+      device,
+      role,
+      pollMs,
+      baud: baud === 921_600 ? "auto" : baud,
+      socket: "socket",
+      inbox: inbox ?? "inbox",
+    };
+    const config = join(folder, "llcpd.toml");
+    writeFileSync(config, stringify(settings));
+    return new Program(process.execPath, [CLI, "run", "--config", config], { env: UNIT_ENVIRONMENT });
+  });
   const client = new Client({ socket: started.socket });
   for (const ndef of pushes) client.push(ndef).catch(() => {});
   await until(async () => (await client.status()).queued >= pushes.length);
-  return started;
+  const stopping = new AbortController();
+  const follow = async (onMessage: (ndef: Buffer) => void): Promise<void> => {
+    for await (const { ndef } of client.messages({ since: 0, signal: stopping.signal })) {
+      onMessage(Buffer.from(ndef, "base64"));
+    }
+  };
+  return {
+    ...started,
+    subscribe: (onMessage) => void follow(onMessage),
+    stop(): Promise<void> {
+      stopping.abort();
+      return started.stop();
+    },
+  };
 }
 
 /** A `linkMiu` of 0 is nfcpy's default. */
@@ -85,6 +119,12 @@ export function nfcpy(setUp: SetUp, linkMiu: number): Promise<Host> {
     const args = [join(import.meta.dirname, "nfcpy_host.py"), role, String(baud), String(linkMiu), ...files];
     return new Program(PYTHON, args, { env: { ...pythonEnv, PN532_PORT: port } });
   });
+}
+
+/** With `intervalMs`, nfcpy polls for type A alone. Without, it keeps its defaults. */
+export function nfcpyForTags(intervalMs?: number): Promise<Host> {
+  const args = [join(import.meta.dirname, "nfcpy_tag_host.py"), ...(intervalMs ? [String(intervalMs)] : [])];
+  return host({}, (_folder, port) => new Program(PYTHON, args, { env: { ...pythonEnv, PN532_PORT: port } }));
 }
 
 export async function using<T>(starting: Promise<Host>, use: (host: Host) => Promise<T>): Promise<T> {

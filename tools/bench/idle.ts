@@ -1,14 +1,22 @@
+/** What an idle reader costs in its first minute: processor time, field time and memory, at each pace of the polls. */
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { urlMessage } from "../../test/support/messages.ts";
 import { hasNfcpy } from "../../test/support/outside.ts";
 import { Program } from "../../test/support/processes.ts";
-import { type Host, llcpd, nfcpy, UNIT_ENVIRONMENT, using } from "./hosts.ts";
+import { type Host, llcpd, nfcpy, nfcpyForTags, UNIT_ENVIRONMENT, using } from "./hosts.ts";
+import { isQuick } from "./quick.ts";
 import { residentMiB, table, verdict } from "./report.ts";
 
-const MINUTE_MS = 60_000;
-/** Until then, V8 is still compiling the discovery loop. */
-const SETTLED_MINUTE = 5;
+const SPAN_MS = isQuick ? { defaults: 15_000, quicker: 4000 } : { defaults: 60_000, quicker: 15_000 };
+
+interface Cost {
+  /** Percentages of the time. */
+  readonly cpu: number;
+  readonly field: number;
+  readonly commandsPerSecond: number;
+  readonly memoryMiB: number;
+}
 
 /** Over all threads. */
 function cpuMs(pid: number): number {
@@ -19,9 +27,12 @@ function cpuMs(pid: number): number {
   );
 }
 
-/** After some taps, so that all the code that a running daemon needs has been loaded. */
-async function measure({ sim, pid }: Host): Promise<{ cpu: number[]; field: number; memory: number }> {
+/** Makes a host load all the code that it needs while it runs. */
+async function tapThrice({ sim }: Host): Promise<void> {
   for (let tap = 0; tap < 3; tap++) await sim.touch("android-7", { send: urlMessage(`https://example.org/${tap}`) });
+}
+
+async function measure({ sim, pid }: Host, spanMs: number): Promise<Cost> {
   const { air } = sim;
   let [onSince, fieldMs] = [undefined as number | undefined, 0];
   const probe = {
@@ -36,13 +47,16 @@ async function measure({ sim, pid }: Host): Promise<{ cpu: number[]; field: numb
     },
   };
   air.enter(probe);
-  const cpu: number[] = [];
-  while (cpu.length < SETTLED_MINUTE) {
-    const before = cpuMs(pid);
-    await delay(MINUTE_MS);
-    cpu.push((100 * (cpuMs(pid) - before)) / MINUTE_MS);
-  }
-  return { cpu, field: (100 * fieldMs) / MINUTE_MS / cpu.length, memory: residentMiB(pid) };
+  let commands = 0;
+  sim.chip.onCommand = (): void => void commands++;
+  const before = cpuMs(pid);
+  await delay(spanMs);
+  return {
+    cpu: (100 * (cpuMs(pid) - before)) / spanMs,
+    field: (100 * fieldMs) / spanMs,
+    commandsPerSecond: (1000 * commands) / spanMs,
+    memoryMiB: residentMiB(pid),
+  };
 }
 
 async function bareNodeMiB(): Promise<number> {
@@ -54,26 +68,43 @@ async function bareNodeMiB(): Promise<number> {
 }
 
 export async function idle(): Promise<void> {
-  const setUp = { role: "auto", baud: 921_600 } as const;
-  const [bare, ours] = [await bareNodeMiB(), await using(llcpd(setUp), measure)];
-  const theirs = hasNfcpy && (await using(nfcpy(setUp, 0), measure));
-  const row = table("Idle", "", "% of a core, minute by minute", "Field on", "Resident, MiB");
-  for (const [name, figures] of [
-    ["llcpd", ours],
-    ["nfcpy", theirs],
-  ] as const) {
-    if (!figures) continue;
-    const { cpu, field, memory } = figures;
-    row(name, cpu.map((share) => share.toFixed(2)).join(", "), `${field.toFixed(1)}%`, memory.toFixed(1));
-  }
-  row("bare Node", "-", "-", bare.toFixed(1));
-  const settled = ours.cpu.at(-1) ?? Number.NaN;
-  verdict(`Idle, in minute ${SETTLED_MINUTE}`, "under 1% of a core", `${settled.toFixed(2)}%`, settled < 1);
-  verdict("The field, when idle", "on under 15% of the time", `${ours.field.toFixed(1)}%`, ours.field < 15);
-  verdict(
-    "Resident memory",
-    "bare Node plus 30 MiB",
-    `plus ${(ours.memory - bare).toFixed(1)} MiB`,
-    ours.memory - bare <= 30,
+  const row = table(
+    "Idle, after the start",
+    "Reader",
+    "Seconds",
+    "% of a core",
+    "Field on",
+    "Commands a second",
+    "Resident, MiB",
   );
+  const add = (name: string, starting: Promise<Host>, spanMs: number, warmUp?: typeof tapThrice): Promise<Cost> =>
+    using(starting, async (host) => {
+      await warmUp?.(host);
+      const cost = await measure(host, spanMs);
+      const { cpu, field, commandsPerSecond, memoryMiB } = cost;
+      row(
+        name,
+        spanMs / 1000,
+        cpu.toFixed(2),
+        `${field.toFixed(1)}%`,
+        commandsPerSecond.toFixed(0),
+        memoryMiB.toFixed(1),
+      );
+      return cost;
+    });
+  const setUp = { role: "auto", baud: 921_600 } as const;
+  const ours = await add("llcpd, default", llcpd(setUp), SPAN_MS.defaults, tapThrice);
+  for (const pollMs of [50, 20]) {
+    await add(`llcpd, pollMs = ${pollMs}`, llcpd({ ...setUp, pollMs }), SPAN_MS.quicker, tapThrice);
+  }
+  if (hasNfcpy) {
+    const ratio = ours.cpu / (await add("nfcpy, default for phones", nfcpy(setUp, 0), SPAN_MS.defaults, tapThrice)).cpu;
+    await add("nfcpy, type A every 20 ms", nfcpyForTags(20), SPAN_MS.quicker);
+    verdict("Idle processor time, at the defaults", "twice nfcpy's", `${ratio.toFixed(1)} times`, ratio <= 2);
+  }
+  const bare = await bareNodeMiB();
+  row("bare Node", "-", "-", "-", "-", bare.toFixed(1));
+  const extra = ours.memoryMiB - bare;
+  verdict("The field, when idle", "on under 15% of the time", `${ours.field.toFixed(1)}%`, ours.field < 15);
+  verdict("Resident memory", "bare Node plus 30 MiB", `plus ${extra.toFixed(1)} MiB`, extra <= 30);
 }

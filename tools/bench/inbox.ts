@@ -8,9 +8,10 @@ import { decodeMessage } from "../../src/ndef/index.ts";
 import { urlMessage } from "../../test/support/messages.ts";
 import { until } from "../../test/support/processes.ts";
 import { runDaemon, scratchFolder } from "./hosts.ts";
+import { isQuick } from "./quick.ts";
 import { median, residentMiB, table, verdict } from "./report.ts";
 
-const MESSAGES = 100_000;
+const MESSAGES = isQuick ? 10_000 : 100_000;
 
 function fill(folder: string): void {
   mkdirSync(folder);

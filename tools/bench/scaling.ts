@@ -1,8 +1,10 @@
+/** Whether the pace holds for a long message and for many subscribers, and how long the host takes for an exchange. */
 import { once } from "node:events";
 import { connect } from "node:net";
 import { deferred } from "../../src/base/deferred.ts";
 import { Command } from "../../src/pn532/codes.ts";
 import { llcpd, type SetUp, using } from "./hosts.ts";
+import { isQuick } from "./quick.ts";
 import { median, quantile, table, verdict } from "./report.ts";
 import { ROOMY, sized, transfer, WAYS } from "./transfer.ts";
 
@@ -31,32 +33,36 @@ export async function scaling(): Promise<void> {
     "Host time per exchange: median, ms",
     "99th percentile, ms",
   );
-  const messages = [sized(100_000), sized(1_000_000)];
   const [spreads, medians, tails] = [[] as number[], [] as number[], [] as number[]];
   for (const { role, direction } of WAYS) {
     const { spy, samples } = hostTimer();
+    // 1 MB takes 40 s, so it goes only the way that phones mostly send.
+    const withLong = !isQuick && role === "target" && direction === "receive";
+    const messages = withLong ? [sized(100_000), sized(1_000_000)] : [sized(100_000)];
     const setUp = { role, baud: 921_600, pushes: direction === "send" ? messages : [], spy };
-    const [short = 0, long = 0] = await using(llcpd(setUp), ({ sim }) => transfer(sim, ROOMY, direction, messages));
-    spreads.push(Math.abs(long / short / 10 - 1));
+    const [short = 0, long] = await using(llcpd(setUp), ({ sim }) => transfer(sim, ROOMY, direction, messages));
+    if (long !== undefined) spreads.push(Math.abs(long / short / 10 - 1));
     medians.push(median(samples));
     tails.push(quantile(samples, 0.99));
     row(
       role,
       direction,
       (1e5 / short).toFixed(1),
-      (1e6 / long).toFixed(1),
+      long === undefined ? "-" : (1e6 / long).toFixed(1),
       median(samples).toFixed(2),
       quantile(samples, 0.99).toFixed(2),
     );
   }
-  const [spread, middle, tail] = [Math.max(...spreads), Math.max(...medians), Math.max(...tails)];
+  const [middle, tail] = [Math.max(...medians), Math.max(...tails)];
   verdict(
     "Host time per exchange, worst row",
     "median under 0.3 ms, 99th percentile under 2 ms",
     `${middle.toFixed(2)} ms, ${tail.toFixed(2)} ms`,
     middle < 0.3 && tail < 2,
   );
-  verdict("1 MB against 100 kB, time per byte", "within 10%", `${(100 * spread).toFixed(1)}%`, spread <= 0.1);
+  for (const spread of spreads) {
+    verdict("1 MB against 100 kB, time per byte", "within 10%", `${(100 * spread).toFixed(1)}%`, spread <= 0.1);
+  }
   const [one, hundred] = [await withSubscribers(1), await withSubscribers(100)];
   verdict(
     "100 subscribers against 1, until the last has 100 kB",
