@@ -1,13 +1,29 @@
-/** Picks the command, and turns an error into a message and an exit status. */
+/** Runs the command that the arguments name, and turns an error into a message and an exit status. */
 import { LlcpdError } from "../base/errors.ts";
 import { complain, UsageError } from "./output.ts";
 import { parser } from "./parser.ts";
 
+/** yargs takes a last word "help" for --help, even in a text. No argument can hold a NUL, so this one is safe. */
+const PLAIN_HELP = "help\0";
+const hide = (arg: string, index: number): string => (arg === "help" && index > 1 ? PLAIN_HELP : arg);
+const reveal = (value: unknown): unknown =>
+  Array.isArray(value) ? value.map(reveal) : value === PLAIN_HELP ? "help" : value;
+
+/** The settings and the daemon check the values of many flags, and name the flag or the parameter first. */
+function isWrongUsage(error: LlcpdError): boolean {
+  if (error.code === "BAD_CONFIG") return error.message.startsWith("--");
+  return error instanceof UsageError || (error.code === "INVALID_PARAMS" && !error.message.startsWith("message"));
+}
+
 try {
-  await parser(process.argv.slice(2)).parseAsync();
+  await parser(process.argv.slice(2).map(hide))
+    .middleware((args) => {
+      for (const [name, value] of Object.entries(args)) args[name] = reveal(value);
+    }, true)
+    .parseAsync();
 } catch (error) {
   if (!(error instanceof LlcpdError)) throw error;
   complain(error instanceof UsageError ? `${error.message.replace(/\.$/, "")} (see llcpd --help)` : error.message);
   // Exit explicitly, because a plug-in may have left timers running.
-  process.exit(error instanceof UsageError ? 2 : 1);
+  process.exit(isWrongUsage(error) ? 2 : 1);
 }

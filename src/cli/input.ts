@@ -34,7 +34,10 @@ export async function readTextInput(path: string): Promise<string> {
 
 /** Decodes hex (separators, brackets, 0x and \x are allowed) or base64. Undefined for any other text. */
 export function bytesInText(text: string): Buffer | undefined {
-  const digits = text.replace(/0x|\\x|[\s:,;{}[\]-]/gi, "");
+  const groups = text.split(/0x|\\x|[\s:,;{}[\]-]/i).filter(Boolean);
+  // A list of single bytes may leave out their leading zeros, as in "0xd1, 0x1".
+  const isList = groups.length > 1 && groups.every((group) => group.length <= 2);
+  const digits = groups.map((group) => (isList ? group.padStart(2, "0") : group)).join("");
   if (/^[0-9a-f]+$/i.test(digits)) {
     if (digits.length % 2 === 1) throw new DecodeError("the hex has an odd number of digits");
     return Buffer.from(digits, "hex");

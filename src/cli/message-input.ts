@@ -1,11 +1,13 @@
 /** The ways to give a message on the command line, the same for push, get and tap. */
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
+import { decodeText } from "../base/decode-text.ts";
 import { DecodeError, messageOf, tryDecode } from "../base/errors.ts";
 import type { Message } from "../client/client.ts";
 import type { RecordInit } from "../ndef/record.ts";
+import { recordOfTyped, resemblesUrl } from "../ndef/typed-text.ts";
 import { type Arguments, text } from "./command.ts";
 import { bytesInText, inputError, ndefInFile, readInput, readTextInput } from "./input.ts";
-import { UsageError } from "./output.ts";
+import { complain, UsageError } from "./output.ts";
 
 export const MESSAGE_WORDS = "[TEXT | URL | -]";
 
@@ -19,7 +21,8 @@ export const messageOptions = {
   records: text('A JSON file, or "-", with a list of records or an event from "listen --json"'),
 } as const;
 
-const URL_LIKE = /^([a-z][\w+.-]*:\/\/|(tel|sms|mailto|geo|urn|sip):)\S+$/i;
+/** Types of text that do not name their own encoding, as XML and HTML do. Phones read them as UTF-8. */
+const PLAIN_TEXT_TYPE = /^text\/(?!xml|html)[^;]*$/i;
 
 type Given = Arguments<typeof messageOptions>;
 
@@ -33,7 +36,8 @@ export async function messageFrom(args: Given, orStdin: boolean): Promise<Messag
   if (text !== undefined) return one({ recordType: "text", text, lang });
   if (url !== undefined) return one({ recordType: "url", url });
   if (file !== undefined) {
-    return one({ recordType: "mime", mediaType: type ?? (await guessType(file)), payload: await readInput(file) });
+    const [mediaType, data] = [type ?? (await guessType(file)), await readInput(file)];
+    return one({ recordType: "mime", mediaType, payload: PLAIN_TEXT_TYPE.test(mediaType) ? asUtf8(data) : data });
   }
   if (ndef !== undefined) return ndefFrom(ndef);
   if (records !== undefined) return recordsFrom(records);
@@ -44,7 +48,24 @@ export async function messageFrom(args: Given, orStdin: boolean): Promise<Messag
   const fromStdin = words.length === 0 || words.join() === "-";
   const plain = fromStdin ? (await readTextInput("-")).replace(/\r?\n$/, "") : words.join(" ");
   if (fromStdin && plain === "") throw inputError("-", "it is empty");
-  return one(URL_LIKE.test(plain) ? { recordType: "url", url: plain } : { recordType: "text", text: plain, lang });
+  const record = recordOfTyped(plain, lang);
+  if (!fromStdin && record.recordType === "text") nameOtherMeaning(plain);
+  return one(record);
+}
+
+function nameOtherMeaning(text: string): void {
+  if (isFile(text)) complain(`this goes as a text; to send the file, use --file ${text}`);
+  else if (resemblesUrl(text)) complain(`this goes as a text; for a link, use --url https://${text.trim()}`);
+}
+
+function isFile(path: string): boolean {
+  return existsSync(path) && statSync(path).isFile();
+}
+
+/** Windows saves text as UTF-16, or with a byte-order mark. Any other encoding is unknown, and stays as it is. */
+function asUtf8(data: Buffer): Buffer {
+  const text = tryDecode(() => decodeText(data));
+  return text instanceof DecodeError ? data : Buffer.from(text);
 }
 
 async function guessType(file: string): Promise<string> {

@@ -105,6 +105,11 @@ describe("push", () => {
     const url = { url: "https://example.org" };
     const forms: [string[], object, string?][] = [
       [["hello", "world"], { text: "hello world" }],
+      [["please", "help"], { text: "please help" }],
+      [
+        ["--file", box.write("card.vcf", utf16("FN:Jürgen"))],
+        { text: "FN:Jürgen\r\n", payload: Buffer.from("FN:Jürgen\r\n").toString("base64") },
+      ],
       [["--", "-5 degrees"], { text: "-5 degrees" }],
       [["https://example.org"], url],
       [["--text", "https://example.org", "--lang", "de"], { text: "https://example.org", lang: "de" }],
@@ -120,13 +125,27 @@ describe("push", () => {
     const pushes = [];
     for (const [args, , input] of forms) {
       pushes.push(box.llcpd(["push", ...args], { input }));
-      await until(() => hub.status().queued === pushes.length || pushes.at(-1).stderr);
+      await until(() => hub.status().queued === pushes.length || pushes.at(-1).child.exitCode);
     }
     const { received } = await sim.touch("android-7");
     expect(received.flatMap(({ ndef }) => decodeMessage(ndef))).toMatchObject(forms.map(([, record]) => record));
     for (const { exited } of pushes) {
-      expect(await exited).toEqual({ status: 0, stdout: "delivered by snep on sim\n", stderr: "" });
+      expect(await exited).toEqual({
+        status: 0,
+        stdout: "delivered by snep on sim\n",
+        stderr: expect.stringMatching(/^llcpd: sending (text|url|mime) .*\n$/),
+      });
     }
+  });
+
+  test("names the flag for the other meaning of a text, and says what it sends", async () => {
+    const box = sandbox();
+    box.write("card.vcf", "");
+    const outcomes = await Promise.all(["example.org", "card.vcf"].map((text) => box.llcpd(["push", text]).exited));
+    expect(outcomes.map(({ stderr }) => stderr)).toEqual([
+      expect.stringMatching(/use --url https:..example.org\n.*sending text "example.org"/),
+      expect.stringMatching(/use --file card.vcf\n.*sending text "card.vcf"/),
+    ]);
   });
 
   test("says why it failed", async () => {
@@ -141,11 +160,16 @@ describe("push", () => {
     expect(await push.exited).toMatchObject({ status: 1, stderr: expect.stringContaining("this phone has no Beam") });
   });
 
-  test("--repeat serves every phone until Ctrl-C", async () => {
-    const { box, sim, hub } = await liveDaemon();
+  test("--repeat serves every phone until Ctrl-C, across a restart of the daemon", async () => {
+    const { box, sim, hub, stop } = await liveDaemon();
     const push = box.llcpd(["push", "--repeat", "a"]);
     await until(() => hub.status().queued);
-    for (const phone of ["android-7", "android-2.3"] as const) await sim.touch(phone, { staysFor: 1 });
+    await sim.touch("android-7", { staysFor: 1 });
+    await push.waitFor("snep");
+    await stop();
+    const again = await liveDaemon({}, box);
+    await until(() => again.hub.status().queued);
+    await again.sim.touch("android-2.3", { staysFor: 1 });
     await push.waitFor("npp");
     expect(await push.stop("SIGINT")).toMatchObject({
       status: 0,
@@ -216,6 +240,8 @@ test("config prints what is in effect, with secrets hidden", async () => {
 
 test.each([
   [[], "Name a command"],
+  [["push", "--target", "phone", "a"], "Invalid values"],
+  [["run", "--role", "boss"], "role must be one of"],
   [["lisen"], "Did you mean listen?"],
   [["run", "--devise", "sim"], "Unknown argument: devise"],
   [["listen", "--since", "soon"], "--since takes a number"],

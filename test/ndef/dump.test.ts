@@ -1,6 +1,7 @@
 /** Dumps of a tag's memory, as bytes and as tools list them. */
 import { expect, test } from "vitest";
 import { bytes, chunks, hex } from "../../src/base/bytes.ts";
+import { bytesInText } from "../../src/cli/input.ts";
 import { bytesInListing } from "../../src/ndef/dump/listing.ts";
 import { messageInDump } from "../../src/ndef/dump/tag-memory.ts";
 import { textMessage, urlMessage } from "../support/messages.ts";
@@ -59,3 +60,7 @@ test("refuses a listing with a row missing", () => {
   expect(() => bytesInListing(pages.toSpliced(6, 1).join("\n"))).toThrow("at address 7");
   expect(() => bytesInListing(hexdump.toSpliced(1, 1).join("\n"))).toThrow("at address 00000020");
 });
+
+test.each(["0xd0, 0x0, 0x0", "{0xD0,0x0,0x00}", "d0 0 0", "d00\n000"])("%j is hex", (text) =>
+  expect(bytesInText(text)).toEqual(Buffer.of(0xd0, 0, 0)),
+);

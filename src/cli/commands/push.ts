@@ -1,9 +1,18 @@
-import type { Delivery, PushParams } from "../../api/protocol.ts";
-import { codeOf } from "../../base/errors.ts";
+import type { Delivery } from "../../api/protocol.ts";
+import { sleep, systemClock } from "../../base/clock.ts";
+import { codeOf, LlcpdError, messageOf } from "../../base/errors.ts";
+import type { Client, Message } from "../../client/client.ts";
 import { command, flag, socketOption, text } from "../command.ts";
 import { clientOf, timeoutOption, waitWithProgress } from "../daemon-client.ts";
+import { describeRecords } from "../describe.ts";
 import { MESSAGE_WORDS, messageFrom, messageOptions } from "../message-input.ts";
-import { print } from "../output.ts";
+import { complain, print } from "../output.ts";
+
+const RETRY_MS = 500;
+/** The errors of a daemon that is stopping, or has not started again yet. */
+const OUTAGE: ReadonlySet<string | undefined> = new Set(["STOPPED", "DISCONNECTED", "NO_DAEMON"]);
+/** A long text or a big file is not shown in full. */
+const SHOWN = { lines: 5, columns: 200 };
 
 export const push = command({
   name: "push",
@@ -11,7 +20,10 @@ export const push = command({
   describe: "Send a message to the next phone, or write it to a tag",
   options: {
     ...messageOptions,
-    target: text("peer (a phone, the default), tag, or any. Writing a tag destroys what it held"),
+    target: {
+      ...text("A phone (peer, the default), a tag, or any. Writing a tag destroys what it held"),
+      choices: ["peer", "tag", "any"] as const,
+    },
     service: text("Put to the phone's SNEP server of this name, in place of Beam"),
     overwrite: flag("With --no-overwrite, a tag that holds records or other data is left alone"),
     "ignore-read": flag("With --no-ignore-read, what a tag held is delivered before it is written"),
@@ -25,7 +37,7 @@ export const push = command({
     ["$0 push --repeat --file card.vcf", "Hand a contact to everyone"],
   ],
   async run(args) {
-    const { service, repeat, overwrite, "ignore-read": ignoreRead, json } = args;
+    const { target, service, repeat, overwrite, "ignore-read": ignoreRead, json } = args;
     const message = (await messageFrom(args, true)) ?? "";
     const client = await clientOf(args);
     const report = (delivery: Delivery): Promise<void> =>
@@ -34,14 +46,15 @@ export const push = command({
           ? JSON.stringify(delivery)
           : `delivered by ${[delivery.via, delivery.serialNumber ?? []].flat().join(" ")} on ${delivery.reader}`,
       );
-    const target = args.target as PushParams["target"];
+    await announce(message);
     try {
       const delivery = await waitWithProgress(args.timeout, (options, clearBar) => {
         const onDelivered = (each: Delivery): void => {
           clearBar();
           void report(each);
         };
-        return client.push(message, { ...options, target, service, repeat, overwrite, ignoreRead, onDelivered });
+        const params = { ...options, target, service, overwrite, ignoreRead };
+        return repeat ? keepOffering(client, message, { ...params, onDelivered }) : client.push(message, params);
       });
       await report(delivery);
     } catch (error) {
@@ -50,3 +63,38 @@ export const push = command({
     }
   },
 });
+
+/** Says what is about to be sent. A message that makes no sense is left to the daemon, which explains its fault. */
+async function announce(message: Message): Promise<void> {
+  const { decodeMessage, encodeMessage } = await import("../../ndef/index.ts");
+  try {
+    const { ndef, records = [{ recordType: "text", text: message }] } = Object(message);
+    const data = message instanceof Uint8Array ? message : ndef ? Buffer.from(ndef, "base64") : encodeMessage(records);
+    const lines = describeRecords(decodeMessage(data), "").slice(0, SHOWN.lines);
+    for (const line of lines) complain(`sending ${line.replace(/^(\S+) +/, "$1 ").slice(0, SHOWN.columns)}`);
+  } catch (error) {
+    if (!(error instanceof LlcpdError)) throw error;
+  }
+}
+
+/** Pushes with `repeat`, and again whenever the daemon has restarted. It ends only with an error. */
+async function keepOffering(
+  client: Client,
+  message: Message,
+  options: NonNullable<Parameters<Client["push"]>[1]>,
+): Promise<never> {
+  const deadline = systemClock.now() + (options.timeoutMs ?? Infinity);
+  for (let first = true; ; await sleep(systemClock, RETRY_MS, options.signal)) {
+    const leftMs = deadline - systemClock.now();
+    if (leftMs <= 0) throw new LlcpdError("TIMEOUT", "the time is up");
+    try {
+      await client.push(message, { ...options, repeat: true, timeoutMs: options.timeoutMs && leftMs });
+    } catch (error) {
+      const code = codeOf(error);
+      // A daemon that was never there is more likely a mistake than an outage.
+      if (!OUTAGE.has(code) || (code === "NO_DAEMON" && first)) throw error;
+      if (code !== "NO_DAEMON") complain(`${messageOf(error)}; trying again`);
+      first = false;
+    }
+  }
+}
