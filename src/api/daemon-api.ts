@@ -26,6 +26,8 @@ export type ChangeListener = (...change: Change) => void;
 export interface DaemonApi {
   /** The `seq` of the latest message. */
   readonly seq: number;
+  /** The identity of the inbox that `seq` counts in. */
+  readonly inboxId: string;
   status(): Status;
   /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
   follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent>;

@@ -7,6 +7,7 @@ import { encodeMessage } from "../ndef/encoder.ts";
 import { parseIdPattern } from "../ndef/filter.ts";
 import { splitMessage } from "../ndef/framing.ts";
 import { EncodeError, type RecordInit } from "../ndef/record.ts";
+import { INBOX_ID } from "./place.ts";
 
 export class ParamsError extends LlcpdError<"INVALID_PARAMS"> {
   readonly field: string;
@@ -45,6 +46,7 @@ const filter = z.string().max(1024).optional();
 
 export const subscribeParams = z.strictObject({
   since: z.int().min(0).optional(),
+  inbox: z.string().regex(INBOX_ID, "must be the identity that subscribe returned").optional(),
   id: filter.refine((id) => !id || parseIdPattern(id), "must be an https URL pattern"),
   recordType: filter,
   mediaType: filter,

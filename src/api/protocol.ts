@@ -118,6 +118,15 @@ export type MessageParam = string | { readonly ndef: string } | { readonly recor
 export interface SubscribeParams extends RecordFilter {
   /** Replay the stored messages with a higher `seq` first. */
   readonly since?: number;
+  /** The identity of the inbox that `since` counts in. If the daemon has another inbox, all of that is replayed. */
+  readonly inbox?: string;
+}
+
+export interface Subscribed {
+  /** The latest `seq`. */
+  readonly seq: number;
+  /** The identity of the inbox. */
+  readonly inbox: string;
 }
 
 export interface PushParams {
@@ -205,7 +214,7 @@ export interface Counters {
 }
 
 export interface Methods {
-  subscribe: { params: SubscribeParams; result: { readonly seq: number } };
+  subscribe: { params: SubscribeParams; result: Subscribed };
   status: { params: Record<string, never>; result: Status };
   push: { params: PushParams; result: Delivery };
   get: { params: GetParams; result: Received & Delivery };

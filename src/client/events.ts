@@ -1,5 +1,6 @@
 /** The client's subscription, which reconnects by itself and resumes after the last message. */
-import type { Notifications, SubscribeParams } from "../api/protocol.ts";
+import { resumeAfter } from "../api/place.ts";
+import type { Notifications, Subscribed, SubscribeParams } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
 import { connectToDaemon, errorIn, readFromDaemon, sendRequest } from "./daemon-socket.ts";
@@ -10,7 +11,7 @@ const RETRYABLE_CODES: ReadonlySet<string | undefined> = new Set(["NO_DAEMON", "
 /** The daemon's notifications, and two of the client's own. */
 interface Events extends Notifications {
   /** The client has subscribed, for the first time or after an outage. `seq` is the daemon's latest. */
-  connected: { readonly seq: number };
+  connected: Subscribed;
   disconnected: { readonly reason: string };
 }
 
@@ -27,16 +28,15 @@ export interface SubscribeOptions extends SubscribeParams {
 
 /** Subscribes, and after each loss of the connection subscribes again from the last message that it yielded. */
 export async function* events(path: string | undefined, options: SubscribeOptions): AsyncGenerator<ClientEvent> {
-  const { signal, wait = false, since: start, ...filter } = options;
-  let since = start;
+  const { signal, wait = false, ...params } = options;
+  let { since, inbox } = params;
   let state: "new" | "connected" | "disconnected" = "new";
   for (let retryMs = RETRY_MS.first; !signal?.aborted; retryMs = Math.min(2 * retryMs, RETRY_MS.longest)) {
     try {
-      for await (const event of subscribeOnce(path, { ...filter, since }, signal)) {
+      for await (const event of subscribeOnce(path, { ...params, since, inbox }, signal)) {
         if (event.type === "connected") {
           [state, retryMs] = ["connected", RETRY_MS.first];
-          // A `since` above the latest seq comes from a replaced inbox, so the daemon replays from the start.
-          since = since !== undefined && since > event.data.seq ? 0 : (since ?? event.data.seq);
+          [since, inbox] = [resumeAfter({ seq: since, inbox }, event.data), event.data.inbox];
         }
         if (event.type === "message") since = event.data.seq;
         if (event.type === "gap") since = event.data.to;

@@ -112,6 +112,10 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     return this.inbox.seq;
   }
 
+  get inboxId(): string {
+    return this.inbox.id;
+  }
+
   follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent> {
     return this.inbox.follow(since, signal);
   }

@@ -1,6 +1,7 @@
-/** The inbox on disk. docs/inbox.md describes it; a change here needs a new version and a migration. */
+/** The inbox on disk. docs/inbox.md describes it; a change that an older llcpd would misread needs a new version. */
 import { crc32 } from "node:zlib";
 import type { StoredMessage } from "../api/daemon-api.ts";
+import { INBOX_ID } from "../api/place.ts";
 import { bytes } from "../base/bytes.ts";
 
 export const FORMAT_VERSION = 1;
@@ -47,18 +48,36 @@ export function decodeFile(data: Buffer, { seq }: Entry): StoredMessage | undefi
     : undefined;
 }
 
-export function encodeInboxHeader(lastSeq: number): string {
-  return `${JSON.stringify({ format: "llcpd-inbox", version: FORMAT_VERSION, lastSeq })}\n`;
+export interface Header {
+  readonly id: string;
+  readonly lastSeq: number;
+  /** The latest message whose sender is known not to send it again. */
+  readonly confirmedSeq: number;
 }
 
-/** Undefined if the file is damaged. */
-export function decodeInboxHeader(text: string): { version: number; lastSeq: number } | undefined {
-  const { format, version, lastSeq } = parseJson(text);
+/** Every header is padded to this length, so that one can be written over another. */
+const HEADER_LENGTH = 200;
+
+export function encodeInboxHeader(header: Header): string {
+  return `${JSON.stringify({ format: "llcpd-inbox", version: FORMAT_VERSION, ...header }).padEnd(HEADER_LENGTH)}\n`;
+}
+
+/** Undefined if the file is damaged. The first release wrote neither `id` nor `confirmedSeq`. */
+export function decodeInboxHeader(text: string): (Partial<Header> & { version: number; lastSeq: number }) | undefined {
+  const { format, version, id, lastSeq, confirmedSeq } = parseJson(text);
   if (format !== "llcpd-inbox" || typeof version !== "number") return undefined;
   if (version !== FORMAT_VERSION) return { version, lastSeq: 0 };
-  return typeof lastSeq === "number" && Number.isSafeInteger(lastSeq) && lastSeq >= 0
-    ? { version, lastSeq }
-    : undefined;
+  if (!isSeq(lastSeq)) return undefined;
+  return {
+    version,
+    lastSeq,
+    ...(typeof id === "string" && INBOX_ID.test(id) && { id }),
+    ...(isSeq(confirmedSeq) && { confirmedSeq }),
+  };
+}
+
+function isSeq(value: unknown): value is number {
+  return typeof value === "number" && Number.isSafeInteger(value) && value >= 0;
 }
 
 function parseJson(text: string): Record<string, unknown> {

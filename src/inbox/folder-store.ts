@@ -5,17 +5,8 @@ import type { StoredMessage } from "../api/daemon-api.ts";
 import { makeFolderDurably, TEMPORARY_SUFFIX, writeDurably } from "../base/durable-files.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import {
-  decodeFile,
-  decodeInboxHeader,
-  type Entry,
-  encodeFile,
-  encodeInboxHeader,
-  entryOf,
-  FORMAT_VERSION,
-  HEADER_FILE,
-  nameOf,
-} from "./disk-format.ts";
+import { decodeFile, type Entry, encodeFile, entryOf, HEADER_FILE, nameOf } from "./disk-format.ts";
+import { HeaderFile } from "./header-file.ts";
 import { lockFolder } from "./lock.ts";
 import type { SeqCounter, Store } from "./store.ts";
 
@@ -46,14 +37,13 @@ export class FolderStore implements Store, SeqCounter {
   readonly #unlock: () => void;
   /** The message files, in order of `seq`. */
   #entries: Entry[] = [];
-  /** The `lastSeq` in the header file. Undefined until that file exists. */
-  #headerSeq: number | undefined;
-  #headerWritten: Promise<unknown> = Promise.resolve();
+  readonly #header: HeaderFile;
 
   private constructor(path: string, options: FolderOptions, unlock: () => void) {
     this.path = path;
     this.#options = options;
     this.#unlock = unlock;
+    this.#header = new HeaderFile(path);
   }
 
   static async open(path: string, options: FolderOptions): Promise<FolderStore> {
@@ -71,12 +61,20 @@ export class FolderStore implements Store, SeqCounter {
     }
   }
 
+  get id(): string {
+    return this.#header.value.id;
+  }
+
+  get confirmedSeq(): number {
+    return this.#header.value.confirmedSeq;
+  }
+
   get messages(): number {
     return this.#entries.length;
   }
 
   async add(message: StoredMessage): Promise<void> {
-    if (this.#headerSeq === undefined) await this.remember(this.lastSeq);
+    await this.#header.save();
     const data = encodeFile(message);
     const { seq, time } = message.event;
     const entry = { seq, time: Math.floor(Date.parse(time) / 1000), size: data.length };
@@ -88,6 +86,12 @@ export class FolderStore implements Store, SeqCounter {
     this.#entries.push(entry);
     this.bytes += entry.size;
     this.lastSeq = seq;
+    // The message is stored even if this fails. The next write of the header makes up for it.
+    await this.#header.save({ lastSeq: seq }).catch(() => {});
+  }
+
+  noteConfirmed(seq: number): void {
+    this.#header.save({ confirmedSeq: seq }).catch(() => {});
   }
 
   async readAfter(seq: number): Promise<StoredMessage | undefined> {
@@ -112,24 +116,20 @@ export class FolderStore implements Store, SeqCounter {
 
   /** Writes `seq` into the header file, so that numbering goes on even when no message file has that `seq`. */
   async remember(seq: number): Promise<void> {
-    const write = async (): Promise<void> => {
-      if (seq <= (this.#headerSeq ?? -1)) return;
-      await writeDurably(join(this.path, HEADER_FILE), encodeInboxHeader(seq));
-      this.#headerSeq = seq;
-    };
-    const written = this.#headerWritten.then(write);
-    this.#headerWritten = written.catch(() => {});
-    await written;
+    await this.#header.save({ lastSeq: seq });
+    await this.#header.synced();
   }
 
   async close(): Promise<void> {
-    await this.#headerWritten;
+    await this.#header.synced();
     this.#unlock();
   }
 
   async #load(): Promise<void> {
     const names = (await readdir(this.path)).sort();
-    if (names.includes(HEADER_FILE)) await this.#loadHeader();
+    if (names.includes(HEADER_FILE) && !(await this.#header.load())) {
+      await this.#moveAside(HEADER_FILE, "it cannot be read");
+    }
     for (const name of names) {
       const entry = entryOf(name);
       // A write that was cut off was never confirmed to the phone.
@@ -143,23 +143,11 @@ export class FolderStore implements Store, SeqCounter {
       this.#entries.push(entry);
       this.bytes += entry.size;
     }
-    this.lastSeq = Math.max(this.#headerSeq ?? 0, this.#entries.at(-1)?.seq ?? 0);
+    this.lastSeq = Math.max(this.#header.value.lastSeq, this.#entries.at(-1)?.seq ?? 0);
     // A full or read-only disk does not stop the daemon: it can still push, replay, and say what is wrong.
-    await this.remember(this.#headerSeq ?? this.lastSeq).catch((error: unknown) => {
+    await this.remember(this.lastSeq).catch((error: unknown) => {
       this.openError = messageOf(error);
     });
-  }
-
-  async #loadHeader(): Promise<void> {
-    const header = decodeInboxHeader(await readFile(join(this.path, HEADER_FILE), "utf8"));
-    if (!header) return this.#moveAside(HEADER_FILE, "it cannot be read");
-    if (header.version !== FORMAT_VERSION) {
-      throw new LlcpdError(
-        "BAD_INBOX",
-        `the inbox ${this.path} has format ${header.version}, which needs a newer llcpd`,
-      );
-    }
-    this.#headerSeq = header.lastSeq;
   }
 
   /** Undefined if the file is damaged or gone. An error that may pass, such as too many open files, is thrown. */
@@ -180,7 +168,6 @@ export class FolderStore implements Store, SeqCounter {
   /** Drops an entry and moves its file aside. An empty `problem` means that the file was pruned or deleted. */
   async #dropEntry(entry: Entry, problem: string): Promise<void> {
     if (!this.#forget(entry)) return;
-    if (entry.seq === this.lastSeq) await this.remember(entry.seq).catch(() => {});
     if (problem) await this.#moveAside(nameOf(entry), problem);
   }
 

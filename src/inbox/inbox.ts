@@ -64,6 +64,10 @@ export class Inbox {
     return inbox;
   }
 
+  get id(): string {
+    return this.#store.id;
+  }
+
   get seq(): number {
     return this.#store.lastSeq;
   }

@@ -1,15 +1,21 @@
 /** The interface of the inbox's storage, and the store that keeps messages in memory. */
+import { randomUUID } from "node:crypto";
 import type { StoredMessage } from "../api/daemon-api.ts";
 
 /** Where the inbox keeps its messages. The inbox makes only one changing call at a time. */
 export interface Store {
   readonly path: string | null;
+  /** Tells this inbox from any other. Under one identity, no `seq` is used twice. */
+  readonly id: string;
+  /** The latest message whose sender is known not to send it again. */
+  readonly confirmedSeq: number;
   /** The highest `seq` ever given out, whether or not that message is still stored. */
   readonly lastSeq: number;
   readonly messages: number;
   readonly bytes: number;
   /** Resolves once the message would survive a power cut. */
   add(message: StoredMessage): Promise<void>;
+  noteConfirmed(seq: number): void;
   /** The first message after `seq`. */
   readAfter(seq: number): Promise<StoredMessage | undefined>;
   /** Drops some of the messages that retention no longer allows. Resolves to true if more may be due. */
@@ -24,6 +30,8 @@ const MEMORY_BYTES = 8 * 1024 * 1024;
 /** Keeps the last few messages, and none on disk. `counter` keeps `seq` rising across restarts. */
 export class MemoryStore implements Store {
   readonly path = null;
+  readonly id: string;
+  confirmedSeq = 0;
   lastSeq: number;
   bytes = 0;
   readonly #messages: StoredMessage[] = [];
@@ -31,6 +39,7 @@ export class MemoryStore implements Store {
 
   constructor(counter?: SeqCounter) {
     this.#counter = counter;
+    this.id = counter?.id ?? randomUUID();
     this.lastSeq = counter?.lastSeq ?? 0;
   }
 
@@ -43,6 +52,10 @@ export class MemoryStore implements Store {
     this.#messages.push(message);
     this.bytes += message.json.length;
     this.lastSeq = message.event.seq;
+  }
+
+  noteConfirmed(seq: number): void {
+    this.confirmedSeq = seq;
   }
 
   async readAfter(seq: number): Promise<StoredMessage | undefined> {
@@ -62,6 +75,7 @@ export class MemoryStore implements Store {
 }
 
 export interface SeqCounter {
+  readonly id: string;
   readonly lastSeq: number;
   remember(seq: number): Promise<void>;
   close(): Promise<void>;

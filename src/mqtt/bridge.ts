@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { connect, type IClientOptions, type MqttClient } from "mqtt";
 import { readCursor, writeCursor } from "../api/cursor.ts";
 import type { DaemonApi } from "../api/daemon-api.ts";
+import { resumeAfter } from "../api/place.ts";
 import type { TagEvent } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
@@ -98,10 +99,10 @@ class Bridge {
     const saved = this.#cursor
       ? await readCursor(this.#cursor).catch((error: unknown) => {
           this.#log.error(`${messageOf(error)}; all stored messages are published again`);
-          return 0;
+          return { seq: 0 };
         })
       : undefined;
-    await this.#advance(saved ?? this.#seq);
+    await this.#advance(resumeAfter(saved ?? {}, { seq: this.#seq, inbox: this.#daemon.inboxId }));
     void this.#forward();
   }
 
@@ -147,7 +148,9 @@ class Bridge {
   #advance(seq: number): Promise<void> {
     this.#seq = seq;
     if (this.#cursor && !this.#closing.signal.aborted) {
-      this.#saved = writeCursor(this.#cursor, seq).catch((error: unknown) => this.#warnOnce(messageOf(error)));
+      this.#saved = writeCursor(this.#cursor, { seq, inbox: this.#daemon.inboxId }).catch((error: unknown) =>
+        this.#warnOnce(messageOf(error)),
+      );
     }
     return this.#saved;
   }

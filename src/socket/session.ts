@@ -3,7 +3,8 @@ import type { Socket } from "node:net";
 import { z } from "zod";
 import type { DaemonApi, Tap } from "../api/daemon-api.ts";
 import { checkParams, subscribeParams } from "../api/params.ts";
-import type { Progress, RequestId, RequestOptions } from "../api/protocol.ts";
+import { resumeAfter } from "../api/place.ts";
+import type { Progress, RequestId, RequestOptions, Subscribed } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import { readLines } from "../base/lines.ts";
@@ -135,9 +136,10 @@ export class Session {
   }
 
   /** A second `subscribe` replaces the first. */
-  #subscribe(params: unknown, afterResponse: (() => void)[]): { seq: number } {
-    const { seq } = this.#daemon;
-    const { since = seq, ...filter } = checkParams(subscribeParams, params);
+  #subscribe(params: unknown, afterResponse: (() => void)[]): Subscribed {
+    const latest = { seq: this.#daemon.seq, inbox: this.#daemon.inboxId };
+    const { since: seq, inbox, ...filter } = checkParams(subscribeParams, params);
+    const since = resumeAfter({ seq, inbox }, latest);
     this.#subscription?.abort();
     this.#subscription = new AbortController();
     const { signal } = this.#subscription;
@@ -148,7 +150,7 @@ export class Session {
         this.#socket.destroy();
       });
     });
-    return { seq };
+    return latest;
   }
 
   async #waitFor(id: RequestId | undefined, start: (options: RequestOptions) => Promise<unknown>): Promise<unknown> {

@@ -13,7 +13,7 @@ test("a subscriber gets the link and the message of a tap, as the reference show
   const { box, sim, hub } = await liveDaemon();
   await until(() => hub.status().readers[0].state === "up");
   const { call, next } = await rawClient(box.socket);
-  expect(await call("subscribe")).toEqual({ jsonrpc: "2.0", id: 1, result: { seq: 0 } });
+  expect(await call("subscribe")).toEqual({ jsonrpc: "2.0", id: 1, result: { seq: 0, inbox: hub.inboxId } });
   await sim.touch("android-7", { send: urlMessage("https://example.org") });
   expect(await next()).toMatchObject({
     method: "link",
@@ -41,7 +41,10 @@ test("the response to subscribe comes before the replay, and filters apply to bo
   const { box, deliver } = await liveDaemon();
   for (const ndef of [urlMessage("a:1"), textMessage("2"), urlMessage("a:3")]) await deliver(ndef);
   const { call, next } = await rawClient(box.socket);
-  expect((await call("subscribe", { since: 0, recordType: "url" })).result).toEqual({ seq: 3 });
+  expect((await call("subscribe", { since: 0, recordType: "url" })).result).toEqual({
+    seq: 3,
+    inbox: expect.any(String),
+  });
   for (const ndef of [textMessage("4"), urlMessage("a:5")]) await deliver(ndef);
   const seqs: number[] = [];
   while (seqs.at(-1) !== 5) seqs.push(...[(await next()).params.seq ?? []].flat());

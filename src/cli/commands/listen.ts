@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readCursor, writeCursor } from "../../api/cursor.ts";
+import { type Place, resumeAfter } from "../../api/place.ts";
 import { codeOf, LlcpdError, messageOf } from "../../base/errors.ts";
 import type { ClientEvent } from "../../client/events.ts";
 import { type Arguments, command, flag, number, socketOption, text } from "../command.ts";
@@ -35,24 +36,30 @@ export const listen = command({
   async run(args) {
     const { cursor, id, wait, count = Infinity } = args;
     if (args.words.length > 0 && !args.exec) throw new UsageError(`Unknown argument: ${args.words[0]}`);
-    const since = (cursor === undefined ? undefined : await readCursor(cursor)) ?? args.since;
+    const saved = cursor === undefined ? undefined : await readCursor(cursor);
+    let place: Partial<Place> = saved ?? { seq: args.since };
+    let messages = 0;
     const filter = { id, recordType: args["record-type"], mediaType: args["media-type"] };
-    let [place, messages] = [undefined as number | undefined, 0];
-    for await (const event of (await clientOf(args)).events({ ...filter, since, wait, signal: interruptSignal() })) {
-      const { type, data } = event;
+    const subscription = { ...filter, since: place.seq, inbox: place.inbox, wait, signal: interruptSignal() };
+    for await (const event of (await clientOf(args)).events(subscription)) {
+      const { type } = event;
       await handle(event, args);
       // The cursor moves only after the event has been handled.
-      let reached = place;
-      if (type === "connected") reached ??= since ?? data.seq;
-      if (type === "message") reached = data.seq;
-      if (type === "gap") reached = data.to;
-      if (cursor !== undefined && reached !== undefined && reached !== place) await writeCursor(cursor, reached);
-      place = reached;
+      const reached = placeAfter(event, place);
+      if (reached && cursor !== undefined) await writeCursor(cursor, reached);
+      place = reached ?? place;
       if (type === "message") messages++;
       if (messages >= count) return;
     }
   },
 });
+
+/** Undefined for an event that leaves the place as it is. */
+function placeAfter({ type, data }: ClientEvent, place: Partial<Place>): Place | undefined {
+  if (type === "connected") return { seq: resumeAfter(place, data), inbox: data.inbox };
+  if (type === "gap") return { ...place, seq: data.to };
+  return type === "message" ? { ...place, seq: data.seq } : undefined;
+}
 
 async function handle(
   event: ClientEvent,
