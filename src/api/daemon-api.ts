@@ -28,7 +28,11 @@ export interface DaemonApi {
   readonly seq: number;
   /** The identity of the inbox that `seq` counts in. */
   readonly inboxId: string;
+  /** The time since the start, by the monotonic clock. */
+  readonly uptimeMs: number;
   status(): Status;
+  /** How many milliseconds ago a message came. Infinity if that was before this start. */
+  ageOf(seq: number): number;
   /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
   follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent>;
   /** Reports each change of a reader, a link or a tag, and each notice, until `signal` aborts. */

@@ -10,7 +10,7 @@ export interface MessageEvent {
   /** "snep", "npp", "tag", "emulated-tag", or a plug-in's own word. */
   readonly via: string;
   readonly serialNumber: string;
-  /** The message exactly as received, in base64. */
+  /** The message exactly as received, in base64. Empty for a tag that has none, with the setting `blankTags`. */
   readonly ndef: string;
   readonly records: readonly NdefRecord[];
   /** With `via: "tag"`: the kind of tag, how long the read took, and how many tries it needed. */
@@ -189,13 +189,23 @@ export interface Status {
     readonly seq: number;
     readonly messages: number;
     readonly bytes: number;
-    /** Why the last message could not be stored. */
+    /** Why the last message could not be stored, or that the disk does not answer. */
     readonly error: string | null;
   };
+  /** Null if no broker is set. */
+  readonly mqtt: MqttStatus | null;
   readonly counters: Readonly<Counters>;
   readonly subscribers: number;
   /** Pushes, gets and locks that wait for a phone or a tag. */
   readonly queued: number;
+}
+
+export interface MqttStatus {
+  readonly state: "up" | "down";
+  /** The last error since the start. It stays after the state is up again. */
+  readonly error: string | null;
+  /** How many messages the broker has yet to take. */
+  readonly behind: number;
 }
 
 /** Counts since the daemon started. */

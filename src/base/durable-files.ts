@@ -26,11 +26,12 @@ export async function writeDurably(path: string, data: Buffer | string): Promise
   await syncFolder(dirname(path));
 }
 
-/** A new folder survives a power cut only once its parent is synced. */
-export async function makeFolderDurably(path: string): Promise<void> {
+/** A new folder survives a power cut only once its parent is synced. Resolves to false if it was there. */
+export async function makeFolderDurably(path: string): Promise<boolean> {
   const first = await mkdir(path, { recursive: true, mode: 0o750 });
-  if (!first) return;
+  if (!first) return false;
   for (let made = resolve(path); made.length >= resolve(first).length; made = join(made, "..")) {
     await syncFolder(dirname(made));
   }
+  return true;
 }

@@ -28,11 +28,30 @@ export function tryDecode<T>(decode: () => T): T | DecodeError {
   }
 }
 
+/** Never throws, though a plug-in can throw anything, such as an object with no prototype or a getter that fails. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  try {
+    return String(error instanceof Error ? error.message : error);
+  } catch {
+    return "a value that cannot be shown as text";
+  }
 }
 
-/** The `code` of a system error or of an LlcpdError. */
+/** The stack of an Error, or else the message. Never throws. */
+export function stackOf(error: unknown): string {
+  return textField(error, "stack") ?? messageOf(error);
+}
+
+/** The `code` of a system error or of an LlcpdError. Never throws. */
 export function codeOf(error: unknown): string | undefined {
-  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+  return textField(error, "code");
+}
+
+function textField(error: unknown, name: string): string | undefined {
+  try {
+    const value: unknown = error instanceof Error ? Reflect.get(error, name) : undefined;
+    return typeof value === "string" ? value : undefined;
+  } catch {
+    return undefined;
+  }
 }

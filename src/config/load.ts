@@ -11,6 +11,7 @@ type Table = Record<string, unknown>;
 const MAX_FILE_BYTES = 1024 * 1024;
 const list = (text: string): string[] => text.split(",").map((item) => item.trim());
 const numberOrText = (text: string): number | string => (/^\d+$/.test(text) ? Number(text) : text);
+const flagOrText = (text: string): boolean | string => ({ true: true, 1: true, false: false, 0: false })[text] ?? text;
 const same = (text: string): string => text;
 
 /** The settings that have a flag and an LLCPD_ variable, and how to read each from text. */
@@ -22,7 +23,8 @@ const OVERRIDES: Readonly<Record<string, (text: string) => unknown>> = {
   pollMs: numberOrText,
   baud: numberOrText,
   service: list,
-  emulateTag: (text) => ({ true: true, 1: true, false: false, 0: false })[text] ?? text,
+  blankTags: flagOrText,
+  emulateTag: flagOrText,
   logLevel: same,
   trace: same,
 };

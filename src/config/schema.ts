@@ -82,6 +82,7 @@ export const configSchema = z.strictObject({
   // The default is the longest that still serves a phone that only listens within 350 ms.
   pollMs: whole(10, 5000).default(240),
   tags: flag.default(true),
+  blankTags: flag.default(false),
   emulateTag: flag.default(false),
   emulation: oneOf(EMULATIONS).default("auto"),
   baud: oneOf(["auto", ...BAUD_RATES]).default("auto"),

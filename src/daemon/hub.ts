@@ -3,7 +3,7 @@ import { setMaxListeners } from "node:events";
 import { EventEmitter } from "eventemitter3";
 import { type Change, type ChangeListener, type DaemonApi, received, type StoredMessage } from "../api/daemon-api.ts";
 import { checkParams, getParams, lockParams, messageBytes, ParamsError, pushParams } from "../api/params.ts";
-import type { Counters, Delivery, GapEvent, Received, RequestOptions, Status } from "../api/protocol.ts";
+import type { Counters, Delivery, GapEvent, MqttStatus, Received, RequestOptions, Status } from "../api/protocol.ts";
 import { EMPTY } from "../base/bytes.ts";
 import type { Clock } from "../base/clock.ts";
 import { LlcpdError } from "../base/errors.ts";
@@ -50,6 +50,8 @@ export function newCounters(): Counters {
 export class Hub extends EventEmitter<{ change: ChangeListener }> implements DaemonApi {
   readonly inbox: Inbox;
   readonly readers: readonly Reader[];
+  /** Set if there is a bridge to an MQTT broker. */
+  mqtt: { readonly status: MqttStatus } | undefined;
   readonly #dependencies: HubDependencies;
   readonly #outbox: Transfers;
   readonly #stopping = new AbortController();
@@ -98,10 +100,11 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     const readers = this.readers.map((reader) => reader.status);
     return {
       version: VERSION,
-      uptimeMs: Math.round(this.#dependencies.clock.now() - this.#startedAt),
+      uptimeMs: Math.round(this.uptimeMs),
       readers,
       link: readers.find(({ link }) => link)?.link ?? null,
       inbox: this.inbox.status,
+      mqtt: this.mqtt?.status ?? null,
       counters: { ...this.#dependencies.counters },
       subscribers: this.#subscribers,
       queued: this.#outbox.size,
@@ -114,6 +117,14 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
 
   get inboxId(): string {
     return this.inbox.id;
+  }
+
+  get uptimeMs(): number {
+    return this.#dependencies.clock.now() - this.#startedAt;
+  }
+
+  ageOf(seq: number): number {
+    return this.inbox.ages.of(seq);
   }
 
   follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent> {

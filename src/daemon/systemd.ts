@@ -4,8 +4,8 @@ import type { Log } from "../base/log.ts";
 import type { Hub } from "./hub.ts";
 
 /**
- * Tells systemd that the daemon is ready, then feeds the watchdog while every reader's loop makes progress. Retrying a
- * reader that is down counts as progress. Returns the function that stops the feeding.
+ * Tells systemd that the daemon is ready, then feeds the watchdog while the disk answers and every reader's loop makes
+ * progress. Retrying a reader that is down counts as progress. Returns the function that stops the feeding.
  */
 export async function notifySystemd(hub: Hub, log: Log, env: NodeJS.ProcessEnv): Promise<() => void> {
   if (!env.NOTIFY_SOCKET) return () => {};
@@ -24,7 +24,7 @@ export async function notifySystemd(hub: Hub, log: Log, env: NodeJS.ProcessEnv):
   let before: number[] = [];
   const timer = setInterval(() => {
     const pulses = hub.readers.map(({ pulse }) => pulse);
-    if (pulses.every((pulse, index) => pulse !== before[index])) notify("WATCHDOG=1");
+    if (!hub.inbox.disk.problem && pulses.every((pulse, index) => pulse !== before[index])) notify("WATCHDOG=1");
     before = pulses;
   }, intervalMs);
   return () => clearInterval(timer);

@@ -6,20 +6,15 @@ import { makeFolderDurably, TEMPORARY_SUFFIX, writeDurably } from "../base/durab
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { decodeFile, type Entry, encodeFile, entryOf, HEADER_FILE, nameOf } from "./disk-format.ts";
+import { Entries, type Retention } from "./entries.ts";
 import { HeaderFile } from "./header-file.ts";
-import { lockFolder } from "./lock.ts";
-import type { SeqCounter, Store } from "./store.ts";
+import { FolderLock } from "./lock.ts";
+import { type SeqCounter, type Store, UnreadableError } from "./store.ts";
 
 const DAMAGED_FOLDER = "damaged";
 /** Files are removed in batches, so that a big clean-up does not keep a phone waiting for its Success response. */
 const PRUNE_BATCH_SIZE = 200;
-
-/** How much the inbox keeps. The oldest messages go first. */
-export interface Retention {
-  readonly maxMessages: number;
-  readonly maxBytes: number;
-  readonly maxAgeDays?: number;
-}
+const DISK_FULL: ReadonlySet<string | undefined> = new Set(["ENOSPC", "EDQUOT"]);
 
 export interface FolderOptions {
   readonly retention: Retention;
@@ -30,31 +25,31 @@ export interface FolderOptions {
 export class FolderStore implements Store, SeqCounter {
   readonly path: string;
   lastSeq = 0;
-  bytes = 0;
   /** Why the folder could not be written when it was opened. */
   openError: string | undefined;
   readonly #options: FolderOptions;
-  readonly #unlock: () => void;
-  /** The message files, in order of `seq`. */
-  #entries: Entry[] = [];
+  readonly #lock: FolderLock;
   readonly #header: HeaderFile;
+  readonly #entries = new Entries();
+  /** Expired files that could not be removed. They no longer count as stored, and are tried again in turn. */
+  readonly #stuck: Entry[] = [];
 
-  private constructor(path: string, options: FolderOptions, unlock: () => void) {
+  private constructor(path: string, options: FolderOptions) {
     this.path = path;
     this.#options = options;
-    this.#unlock = unlock;
+    this.#lock = new FolderLock(path);
     this.#header = new HeaderFile(path);
   }
 
   static async open(path: string, options: FolderOptions): Promise<FolderStore> {
-    let store: FolderStore | undefined;
+    const store = new FolderStore(path, options);
     try {
       await makeFolderDurably(path);
-      store = new FolderStore(path, options, await lockFolder(path));
+      await store.#lock.claim();
       await store.#load();
       return store;
     } catch (error) {
-      await store?.close();
+      await store.close();
       throw error instanceof LlcpdError
         ? error
         : new LlcpdError("BAD_INBOX", `cannot open the inbox: ${messageOf(error)}`);
@@ -70,24 +65,27 @@ export class FolderStore implements Store, SeqCounter {
   }
 
   get messages(): number {
-    return this.#entries.length;
+    return this.#entries.count;
+  }
+
+  get bytes(): number {
+    return this.#entries.bytes;
   }
 
   async add(message: StoredMessage): Promise<void> {
-    await this.#header.save();
     const data = encodeFile(message);
     const { seq, time } = message.event;
     const entry = { seq, time: Math.floor(Date.parse(time) / 1000), size: data.length };
-    await writeDurably(this.#file(entry), data).catch(async (error: unknown) => {
-      // The phone is not told Success, so the message must not turn up later.
-      await rm(this.#file(entry), { force: true }).catch(() => {});
-      throw error;
+    await this.#restoreFolder();
+    await this.#write(entry, data).catch(async (error: unknown) => {
+      // On a full disk, the messages that this one would push out go first.
+      if (!DISK_FULL.has(codeOf(error)) || (await this.#removeExpired(entry)) === 0) throw error;
+      await this.#write(entry, data);
     });
-    this.#entries.push(entry);
-    this.bytes += entry.size;
-    this.lastSeq = seq;
     // The message is stored even if this fails. The next write of the header makes up for it.
     await this.#header.save({ lastSeq: seq }).catch(() => {});
+    this.#entries.add(entry);
+    this.lastSeq = seq;
   }
 
   noteConfirmed(seq: number): void {
@@ -95,7 +93,7 @@ export class FolderStore implements Store, SeqCounter {
   }
 
   async readAfter(seq: number): Promise<StoredMessage | undefined> {
-    for (let entry = this.#entries[this.#indexAfter(seq)]; entry; entry = this.#entries[this.#indexAfter(entry.seq)]) {
+    for (let entry = this.#entries.after(seq); entry; entry = this.#entries.after(entry.seq)) {
       const message = await this.#read(entry);
       if (message) return message;
     }
@@ -103,26 +101,21 @@ export class FolderStore implements Store, SeqCounter {
   }
 
   async prune(): Promise<boolean> {
-    let [count, bytes] = [0, this.bytes];
-    while (count < PRUNE_BATCH_SIZE && this.#expired(count, bytes)) bytes -= this.#entries[count++]?.size ?? 0;
-    const expired = this.#entries.slice(0, count);
-    if (count > 0 && count === this.messages) await this.remember(this.lastSeq);
-    for (const entry of expired) {
-      await rm(this.#file(entry), { force: true });
-      this.#forget(entry);
-    }
-    return count === PRUNE_BATCH_SIZE;
+    const stuck = this.#stuck.shift();
+    if (stuck) await rm(this.#file(stuck), { force: true }).catch(() => this.#stuck.push(stuck));
+    return (await this.#removeExpired()) === PRUNE_BATCH_SIZE;
   }
 
   /** Writes `seq` into the header file, so that numbering goes on even when no message file has that `seq`. */
   async remember(seq: number): Promise<void> {
+    await this.#restoreFolder();
     await this.#header.save({ lastSeq: seq });
     await this.#header.synced();
   }
 
   async close(): Promise<void> {
-    await this.#header.synced();
-    this.#unlock();
+    await this.#header.synced().catch(() => {});
+    this.#lock.release();
   }
 
   async #load(): Promise<void> {
@@ -138,37 +131,71 @@ export class FolderStore implements Store, SeqCounter {
         await rm(join(this.path, name)).catch(() => {});
       }
       if (!entry) continue;
-      const twin = this.#entries.at(-1);
-      if (twin?.seq === entry.seq) await this.#dropEntry(twin, "a later file has the same seq");
-      this.#entries.push(entry);
-      this.bytes += entry.size;
+      const twin = this.#entries.last;
+      if (twin?.seq === entry.seq) await this.#dropDamaged(twin, "a later file has the same seq");
+      this.#entries.add(entry);
     }
-    this.lastSeq = Math.max(this.#header.value.lastSeq, this.#entries.at(-1)?.seq ?? 0);
+    this.lastSeq = Math.max(this.#header.value.lastSeq, this.#entries.last?.seq ?? 0);
     // A full or read-only disk does not stop the daemon: it can still push, replay, and say what is wrong.
     await this.remember(this.lastSeq).catch((error: unknown) => {
       this.openError = messageOf(error);
     });
   }
 
-  /** Undefined if the file is damaged or gone. An error that may pass, such as too many open files, is thrown. */
+  /** Makes the folder again if it was removed. The identity and `seq` go on, so subscribers see only a gap. */
+  async #restoreFolder(): Promise<void> {
+    const made = await makeFolderDurably(this.path);
+    if (!(await this.#lock.claim()) && !made) return;
+    this.#options.log.warn(`inbox: ${this.path} was removed or replaced; going on after message ${this.lastSeq}`);
+    this.#header.invalidate();
+    const names = new Set(await readdir(this.path));
+    this.#entries.keepOnly((entry) => names.has(nameOf(entry)));
+  }
+
+  async #write(entry: Entry, data: Buffer): Promise<void> {
+    await this.#header.save();
+    await writeDurably(this.#file(entry), data).catch(async (error: unknown) => {
+      // The phone is not told Success, so the message must not turn up later.
+      await rm(this.#file(entry), { force: true }).catch(() => {});
+      throw error;
+    });
+  }
+
+  /** Resolves to the number of entries that went. */
+  async #removeExpired(coming?: Entry): Promise<number> {
+    const expired = this.#entries.expired(this.#options.retention, PRUNE_BATCH_SIZE, coming);
+    const stuckBefore = this.#stuck.length;
+    for (const entry of expired) {
+      // The newest file goes last, once the others have made room for the header that must hold its seq. If even
+      // that write fails, the disk has no header that a start could trust, and room matters more.
+      if (entry.seq === this.lastSeq) await this.remember(entry.seq).catch(() => {});
+      await rm(this.#file(entry), { force: true }).catch((error: unknown) => {
+        if (this.#stuck.push(entry) > stuckBefore + 1) return;
+        this.#options.log.warn(`inbox: an old message cannot be removed: ${messageOf(error)}`);
+      });
+      this.#entries.forget(entry);
+    }
+    if (expired.length > 0) await this.#header.save().catch(() => {});
+    return expired.length;
+  }
+
+  /** Undefined if the file is damaged or gone. Any other error may pass, so the file stays as it is. */
   async #read(entry: Entry): Promise<StoredMessage | undefined> {
     const file = this.#file(entry);
-    let problem = "its content does not match its checksum";
     try {
-      const message = (await stat(file)).size === entry.size && decodeFile(await readFile(file), entry);
+      const stats = await stat(file);
+      const message = stats.isFile() && stats.size === entry.size && decodeFile(await readFile(file), entry);
       if (message) return message;
+      await this.#dropDamaged(entry, "its content does not match its checksum");
     } catch (error) {
-      if (!["ENOENT", "EIO", "EISDIR", "EACCES", "EBADMSG", "EUCLEAN"].includes(codeOf(error) ?? "")) throw error;
-      problem = codeOf(error) === "ENOENT" ? "" : messageOf(error);
+      if (codeOf(error) !== "ENOENT") throw new UnreadableError(entry.seq, error);
+      this.#entries.forget(entry);
     }
-    await this.#dropEntry(entry, problem);
     return undefined;
   }
 
-  /** Drops an entry and moves its file aside. An empty `problem` means that the file was pruned or deleted. */
-  async #dropEntry(entry: Entry, problem: string): Promise<void> {
-    if (!this.#forget(entry)) return;
-    if (problem) await this.#moveAside(nameOf(entry), problem);
+  async #dropDamaged(entry: Entry, problem: string): Promise<void> {
+    if (this.#entries.forget(entry)) await this.#moveAside(nameOf(entry), problem);
   }
 
   async #moveAside(name: string, problem: string): Promise<void> {
@@ -181,32 +208,6 @@ export class FolderStore implements Store, SeqCounter {
       );
     this.#options.log.error(`inbox: ${name} is damaged (${problem}); ${outcome}`);
     this.#options.onDamaged();
-  }
-
-  #forget(entry: Entry): boolean {
-    const index = this.#indexAfter(entry.seq - 1);
-    if (this.#entries[index] !== entry) return false;
-    this.#entries.splice(index, 1);
-    this.bytes -= entry.size;
-    return true;
-  }
-
-  /** Whether entry `index` must go. `bytes` counts that entry and all later ones. The size limit spares the newest. */
-  #expired(index: number, bytes: number): boolean {
-    const { maxMessages, maxBytes, maxAgeDays = Infinity } = this.#options.retention;
-    const [entry, left] = [this.#entries[index], this.messages - index];
-    if (!entry) return false;
-    return left > maxMessages || (left > 1 && bytes > maxBytes) || Date.now() / 1000 - entry.time > maxAgeDays * 86_400;
-  }
-
-  #indexAfter(seq: number): number {
-    let [low, high] = [0, this.messages];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if ((this.#entries[middle]?.seq ?? Infinity) > seq) high = middle;
-      else low = middle + 1;
-    }
-    return low;
   }
 
   #file(entry: Entry): string {

@@ -47,9 +47,12 @@ export class HeaderFile {
     return written;
   }
 
+  /** Rejects if the latest write in place could not be synced. */
   async synced(): Promise<void> {
     await this.#written;
-    await this.#synced;
+    const synced = this.#synced;
+    this.#synced = synced.catch(() => {});
+    await synced;
   }
 
   async #write(): Promise<void> {
@@ -66,7 +69,8 @@ export class HeaderFile {
     const handle = await open(this.#path, "r+");
     const written = handle.write(text, 0);
     const synced = written.then(() => handle.datasync()).finally(() => handle.close());
-    this.#synced = Promise.allSettled([this.#synced, synced]).then(() => {});
+    this.#synced = Promise.allSettled([this.#synced, synced]).then(() => synced);
+    this.#synced.catch(() => this.invalidate());
     await written;
   }
 

@@ -1,5 +1,6 @@
 /** Numbers and stores each received message, and lets any number of subscribers read on from where they are. */
 import type { StoredMessage } from "../api/daemon-api.ts";
+import { resumeAfter } from "../api/place.ts";
 import type { Counters, GapEvent, MessageEvent, Status } from "../api/protocol.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
@@ -7,8 +8,13 @@ import type { Log } from "../base/log.ts";
 import { count } from "../base/strings.ts";
 import { decodeMessage } from "../ndef/decoder.ts";
 import type { NdefRecord } from "../ndef/record.ts";
-import { FolderStore, type Retention } from "./folder-store.ts";
+import { Ages } from "./ages.ts";
+import { DiskWatch } from "./disk-watch.ts";
+import type { Retention } from "./entries.ts";
+import { FolderStore } from "./folder-store.ts";
 import { Repeats, type Visit } from "./repeats.ts";
+import { RestingTags } from "./resting-tags.ts";
+import { SharedReads } from "./shared-reads.ts";
 import { MemoryStore, type Store } from "./store.ts";
 
 const PRUNE_EVERY_MS = 60_000;
@@ -29,6 +35,10 @@ export interface Arrival {
 }
 
 export class Inbox {
+  readonly ages: Ages;
+  readonly disk: DiskWatch;
+  readonly restingTags: RestingTags;
+  readonly #reads: SharedReads;
   readonly #store: Store;
   readonly #context: InboxContext;
   readonly #repeats = new Repeats();
@@ -41,10 +51,15 @@ export class Inbox {
   #closed = false;
 
   constructor(store: Store, context: InboxContext, error?: string) {
+    const { clock, log } = context;
+    this.ages = new Ages(clock);
+    this.disk = new DiskWatch(clock, log);
+    this.restingTags = new RestingTags(clock);
+    this.#reads = new SharedReads((seq) => this.disk.during(store.readAfter(seq)), clock, log);
     this.#store = store;
     this.#context = context;
     this.#error = error;
-    if (error) context.log.error(`inbox: messages cannot be stored: ${error}`);
+    if (error) log.error(`inbox: messages cannot be stored: ${error}`);
   }
 
   static async open(
@@ -54,11 +69,10 @@ export class Inbox {
     if (path === false) return new Inbox(new MemoryStore(), context);
     const { log, counters } = context;
     const folder = await FolderStore.open(path, { retention, log, onDamaged: () => counters.damagedFiles++ });
-    if (retention.maxMessages === 0) {
-      while (await folder.prune().catch(() => false));
-      return new Inbox(new MemoryStore(folder), context, folder.openError);
-    }
-    const inbox = new Inbox(folder, context, folder.openError);
+    const inMemory = retention.maxMessages === 0;
+    while (inMemory && (await folder.prune()));
+    const inbox = new Inbox(inMemory ? new MemoryStore(folder) : folder, context, folder.openError);
+    await inbox.restingTags.load(path);
     await inbox.#expectRepeatOfLast();
     inbox.#prune();
     return inbox;
@@ -79,16 +93,22 @@ export class Inbox {
 
   get status(): Status["inbox"] {
     const { path, lastSeq, messages, bytes } = this.#store;
-    return { path, seq: lastSeq, messages, bytes, error: this.#error ?? null };
+    return { path, seq: lastSeq, messages, bytes, error: this.disk.problem ?? this.#error ?? null };
   }
 
   /** Resolves once the message is stored and its sender told. Broken framing is a DecodeError. */
   async deliver(ndef: Buffer, arrival: Arrival): Promise<void> {
-    const { log, counters } = this.#context;
-    const records = decodeMessage(ndef);
-    const store = (): Promise<void> => this.#enqueue(() => this.#add(ndef, records, arrival));
-    if (!arrival.confirm) return store();
-    if (await this.#repeats.once(ndef, arrival.visit, store, arrival.confirm)) {
+    const { clock, log, counters } = this.#context;
+    const cameAt = clock.now();
+    // Only a blank tag may have no message.
+    const records = arrival.tag && ndef.length === 0 ? [] : decodeMessage(ndef);
+    const store = (): Promise<void> => this.#enqueue(() => this.#add(ndef, records, arrival, cameAt));
+    if (!arrival.confirm) return store().then(() => this.#noteConfirmed(ndef));
+    const confirm = async (): Promise<void> => {
+      await arrival.confirm?.();
+      this.#noteConfirmed(ndef);
+    };
+    if (await this.#repeats.once(ndef, arrival.visit, store, confirm)) {
       counters.repeats++;
       log.info(`${arrival.visit.reader}: the phone sent its last message again; it was not delivered twice`);
     }
@@ -101,15 +121,15 @@ export class Inbox {
 
   /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
   async *follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent> {
-    // A `since` above the latest seq comes from a replaced inbox, so the subscriber has seen nothing in this inbox.
-    let seq = since > this.seq ? 0 : since;
+    let seq = resumeAfter({ seq: since }, { seq: this.seq });
     while (!signal.aborted && !this.#closed) {
       const last = this.seq;
       if (seq >= last) {
         await this.#waitForMessage(signal);
         continue;
       }
-      const next = this.#newest?.event.seq === seq + 1 ? this.#newest : await this.#store.readAfter(seq);
+      const next = this.#newest?.event.seq === seq + 1 ? this.#newest : await this.#reads.after(seq, signal);
+      if (signal.aborted) return;
       const missedTo = next ? next.event.seq - 1 : last;
       if (missedTo > seq) yield { from: seq + 1, to: missedTo };
       seq = next?.event.seq ?? last;
@@ -124,6 +144,7 @@ export class Inbox {
       this.#cancelPrune();
     });
     for (const wake of this.#waiting) wake();
+    await this.restingTags.close();
     await this.#store.close();
   }
 
@@ -131,6 +152,7 @@ export class Inbox {
     ndef: Buffer,
     records: NdefRecord[],
     { visit: { reader }, via, serialNumber = "", tag }: Arrival,
+    cameAt: number,
   ): Promise<void> {
     const { log, counters } = this.#context;
     const time = new Date().toISOString();
@@ -155,6 +177,8 @@ export class Inbox {
     }
     this.#error = undefined;
     this.#newest = message;
+    this.#reads.share(message);
+    this.ages.note(event.seq, cameAt);
     counters.messages++;
     for (const wake of this.#waiting) wake();
     log.info(() => `${reader}: message ${event.seq} by ${via}: ${summary(records)}, ${count(ndef.length, "byte")}`);
@@ -165,9 +189,7 @@ export class Inbox {
     this.#cancelPrune();
     void this.#enqueue(async () => {
       if (this.#closed) return;
-      const more = await this.#store.prune().catch((error: unknown) => {
-        this.#context.log.warn(`inbox: old messages cannot be removed: ${messageOf(error)}`);
-      });
+      const more = await this.#store.prune();
       if (this.#store.messages === 0) this.#newest = undefined;
       this.#cancelPrune();
       if (this.#store.path) {
@@ -178,9 +200,11 @@ export class Inbox {
 
   /** If the daemon died between storing a message and saying Success, the phone is about to send it again. */
   async #expectRepeatOfLast(): Promise<void> {
-    const { event } = (await this.#store.readAfter(this.seq - 1)) ?? {};
+    if (this.#store.confirmedSeq === this.seq) return;
+    this.#newest = await this.#store.readAfter(this.seq - 1).catch(() => undefined);
+    const event = this.#newest?.event;
     const age = event ? Date.now() - Date.parse(event.time) : -1;
-    if (!event || age < 0) return;
+    if (!event || event.tag || age < 0) return;
     const endedAt = this.#context.clock.now() - age;
     this.#repeats.assumeUnconfirmed(Buffer.from(event.ndef, "base64"), {
       reader: event.reader,
@@ -189,8 +213,14 @@ export class Inbox {
     });
   }
 
+  /** Notes for the next start that the latest message will not be sent again. */
+  #noteConfirmed(ndef: Buffer): void {
+    const event = this.#newest?.event;
+    if (!this.#closed && event?.ndef === ndef.toString("base64")) this.#store.noteConfirmed(event.seq);
+  }
+
   #enqueue(task: () => Promise<void>): Promise<void> {
-    const done = this.#work.then(task);
+    const done = this.#work.then(() => this.disk.during(task()));
     this.#work = done.catch(() => {});
     return done;
   }
@@ -211,5 +241,5 @@ export class Inbox {
 /** Lists the records' types for the log, which must never hold a payload. */
 function summary(records: readonly NdefRecord[]): string {
   const types = records.slice(0, 3).map(({ recordType, mediaType }) => (mediaType || recordType).slice(0, 60));
-  return types.join(" + ") + (records.length > 3 ? ` + ${records.length - 3} more` : "");
+  return (types.join(" + ") || "no records") + (records.length > 3 ? ` + ${records.length - 3} more` : "");
 }

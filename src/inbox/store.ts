@@ -1,6 +1,17 @@
 /** The interface of the inbox's storage, and the store that keeps messages in memory. */
 import { randomUUID } from "node:crypto";
 import type { StoredMessage } from "../api/daemon-api.ts";
+import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
+
+/** A stored message cannot be read just now. The code is the system's. */
+export class UnreadableError extends LlcpdError {
+  readonly seq: number;
+
+  constructor(seq: number, cause: unknown) {
+    super(codeOf(cause) ?? "EIO", `message ${seq} cannot be read: ${messageOf(cause)}`, { cause });
+    this.seq = seq;
+  }
+}
 
 /** Where the inbox keeps its messages. The inbox makes only one changing call at a time. */
 export interface Store {
@@ -16,7 +27,7 @@ export interface Store {
   /** Resolves once the message would survive a power cut. */
   add(message: StoredMessage): Promise<void>;
   noteConfirmed(seq: number): void;
-  /** The first message after `seq`. */
+  /** The first message after `seq`. It can reject with an UnreadableError. */
   readAfter(seq: number): Promise<StoredMessage | undefined>;
   /** Drops some of the messages that retention no longer allows. Resolves to true if more may be due. */
   prune(): Promise<boolean>;

@@ -1,7 +1,9 @@
 /** Serves the tags on one reader: announces each once, delivers what it holds, and does what is queued. */
 import type { TagEvent, TagInfo } from "../api/protocol.ts";
+import { EMPTY } from "../base/bytes.ts";
 import { DecodeError, messageOf, tryDecode } from "../base/errors.ts";
 import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
+import { tagDigest } from "../inbox/resting-tags.ts";
 import { splitMessage } from "../ndef/framing.ts";
 import type { Attempt } from "../outbox/outbox.ts";
 import type { Transfer, Transferred } from "../outbox/transfers.ts";
@@ -11,12 +13,17 @@ import { Tag, type TagContent } from "../tags/tag.ts";
 import type { ReaderContext } from "./context.ts";
 import { PresentTags } from "./presence.ts";
 
+/** A tag that lay on the reader through a restart answers one of the first polls for its technology. */
+const FIRST_POLLS = 3;
+
 type ReadResult = Pick<TagEvent, "content" | "capacity" | "writable" | "error">;
 
 /** One stay of a tag on the reader. */
 interface Presence {
   readonly target: TagTarget;
   readonly serialNumber: string;
+  /** True if one of the first polls after the start found the tag. */
+  readonly thereAtStart: boolean;
   info: TagInfo;
   /** Undefined until the tag has been read. A phone in card mode is never announced. */
   result?: ReadResult | "phone";
@@ -34,6 +41,7 @@ const onlyLocks = ({ kind, ndef }: Transfer): boolean => kind === "lock" && ndef
 export class TagHandler {
   readonly #context: ReaderContext;
   readonly #present: PresentTags<Presence>;
+  readonly #polls = new Map<TagTarget["technology"], number>();
 
   constructor(context: ReaderContext) {
     this.#context = context;
@@ -43,9 +51,11 @@ export class TagHandler {
   /** Takes the outcome of a poll for `technology`: the target that answered, or none. */
   async polled(technology: TagTarget["technology"], target: TagTarget | undefined, radio: TagRadio): Promise<void> {
     await this.#present.polled(technology, target, radio);
+    const polls = (this.#polls.get(technology) ?? 0) + 1;
+    this.#polls.set(technology, polls);
     if (!target) return;
     const tag = new Tag(radio, target);
-    const presence = this.#present.stayOf(target, () => presenceOf(target, tag));
+    const presence = this.#present.stayOf(target, () => presenceOf(target, tag, polls <= FIRST_POLLS));
     if (!presence) return;
     if (!presence.result) await this.#arrive(presence, tag);
     if (presence.result !== "phone" && presence.result) await this.#write(presence, tag, this.#take(presence));
@@ -62,7 +72,7 @@ export class TagHandler {
   }
 
   async #arrive(presence: Presence, tag: Tag): Promise<void> {
-    const { config, clock, outbox, name: reader, inbox, log } = this.#context;
+    const { config, clock, outbox, inbox, log } = this.#context;
     const { target, serialNumber } = presence;
     const startedAt = clock.now();
     const content = await tag.read(config.maxMessageBytes).catch(keepTagError);
@@ -76,19 +86,38 @@ export class TagHandler {
     if (content instanceof TagError && content.code === "TAG_LOST") return;
     const ignored = outbox.peek(suitsTags)?.ignoreRead === true;
     const result = resultOf(content);
-    this.#announce(presence, ignored ? { ...result, content: "ignored" } : result);
-    if (ignored || result.content !== "message" || !content || content instanceof TagError) return;
-    const details = { ...presence.info, readMs: Math.round(clock.now() - startedAt), attempts: tag.attempts };
-    await inbox
-      .deliver(content.ndef, { visit: { reader, startedAt }, via: "tag", serialNumber, tag: details })
-      .catch((error: unknown) => {
-        log.error(`tag ${serialNumber}: ${messageOf(error)}`);
-      });
+    const ndef = result.content === "message" && content && !(content instanceof TagError) ? content.ndef : EMPTY;
+    if (presence.thereAtStart && inbox.restingTags.claim(this.#digest(presence, ndef))) {
+      presence.result = result;
+      log.info(`tag ${serialNumber} lay on the reader through the restart, and is not delivered again`);
+    } else {
+      this.#announce(presence, ignored ? { ...result, content: "ignored" } : result);
+      if (!ignored && !(await this.#store(presence, ndef, startedAt, tag.attempts))) return;
+    }
+    inbox.restingTags.rests(presence, this.#digest(presence, ndef));
+  }
+
+  /** `ndef` is empty for a tag with no message. Resolves to false if storing failed. */
+  async #store({ serialNumber, info }: Presence, ndef: Buffer, startedAt: number, attempts: number): Promise<boolean> {
+    const { config, clock, name: reader, inbox, log } = this.#context;
+    if (ndef.length === 0 && !config.blankTags) return true;
+    const tag = { ...info, readMs: Math.round(clock.now() - startedAt), attempts };
+    try {
+      await inbox.deliver(ndef, { visit: { reader, startedAt }, via: "tag", serialNumber, tag });
+      return true;
+    } catch (error) {
+      log.error(`tag ${serialNumber}: ${messageOf(error)}`);
+      return false;
+    }
+  }
+
+  #digest({ target, serialNumber }: Presence, ndef: Buffer): string {
+    return tagDigest(this.#context.name, hasRandomId(target) ? "" : serialNumber, ndef);
   }
 
   async #write(presence: Presence, tag: Tag, attempt: Attempt<Transfer, Transferred> | undefined): Promise<void> {
     if (!attempt) return;
-    const { name: reader, log } = this.#context;
+    const { name: reader, inbox, log } = this.#context;
     const { kind, ndef, overwrite = true, onProgress } = attempt.request;
     presence.stage = "done";
     try {
@@ -96,6 +125,7 @@ export class TagHandler {
       if (kind === "lock") await tag.lock(onlyLocks(attempt.request) ? undefined : ndef, attempt.signal);
       else await tag.write(ndef, overwrite);
       if (kind === "push") presence.stage = "written";
+      if (ndef.length > 0) inbox.restingTags.rests(presence, this.#digest(presence, ndef));
       if (ndef.length > 0) onProgress({ bytes: ndef.length, total: ndef.length });
       attempt.succeed({ via: "tag", reader, serialNumber: presence.serialNumber });
     } catch (error) {
@@ -118,9 +148,11 @@ export class TagHandler {
   }
 
   #remove(presence: Presence): void {
+    this.#context.inbox.restingTags.left(presence);
     if (presence.result === "phone" || (!presence.result && hasRandomId(presence.target))) return;
     if (!presence.result) {
       this.#announce(presence, resultOf(new TagError("TAG_LOST", "it was taken away before it could be read")));
+      void this.#store(presence, EMPTY, this.#context.clock.now(), 1);
     }
     this.#notify("removed", presence, presence.result as ReadResult);
   }
@@ -139,13 +171,13 @@ const CONTENT_WORDS = {
   ignored: "a push is waiting for it",
 };
 
-function presenceOf(target: TagTarget, { technology }: Tag): Presence {
+function presenceOf(target: TagTarget, { technology }: Tag, thereAtStart: boolean): Presence {
   const serialNumber = idOf(target).toString("hex").replace(/..\B/g, "$&:");
   const typeA = target.technology === "A" && {
     atqa: target.sensRes.toString("hex"),
     sak: Buffer.of(target.selRes).toString("hex"),
   };
-  return { target, serialNumber, info: { technology, ...typeA }, stage: "untouched" };
+  return { target, serialNumber, thereAtStart, info: { technology, ...typeA }, stage: "untouched" };
 }
 
 function resultOf(content: TagContent | TagError | undefined): ReadResult {

@@ -2,7 +2,7 @@
 import { setMaxListeners } from "node:events";
 import { asBuffer } from "../base/bytes.ts";
 import { type Clock, sleep } from "../base/clock.ts";
-import { messageOf } from "../base/errors.ts";
+import { codeOf, messageOf } from "../base/errors.ts";
 import { type Log, prefixed } from "../base/log.ts";
 import type { DepLink } from "../dep/dep-link.ts";
 import type { Connection } from "../llcp/connection.ts";
@@ -145,7 +145,7 @@ export class ServiceHost {
       return true;
     } catch (error) {
       // Phones leave whenever they like, and that is no fault of the service.
-      const peerLeft = error instanceof LlcpError && (error.code === "LINK_LOST" || error.code === "DISCONNECTED");
+      const peerLeft = ["LINK_LOST", "DISCONNECTED"].includes(codeOf(error) ?? "") && error instanceof LlcpError;
       log[peerLeft ? "debug" : "error"](messageOf(error));
       return false;
     }

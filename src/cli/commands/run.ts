@@ -1,5 +1,6 @@
+/** `llcpd run`: the daemon as a process, with its signals and its exit. */
 import { once } from "node:events";
-import { messageOf } from "../../base/errors.ts";
+import { stackOf } from "../../base/errors.ts";
 import { command, daemonOptions } from "../command.ts";
 import { interruptSignal } from "../output.ts";
 
@@ -16,6 +17,8 @@ export const run = command({
   ],
   async run(flags) {
     const stopping = interruptSignal();
+    // By default SIGHUP would end the process with the field on and the chip at a raised baud rate.
+    process.on("SIGHUP", () => {});
     const { loadConfig } = await import("../../config/load.ts");
     const config = await loadConfig(flags, process.env);
     const { createLog } = await import("../../daemon/logger.ts");
@@ -23,11 +26,10 @@ export const run = command({
     const { hasPlugins } = await import("../../daemon/plugins.ts");
     const { notifySystemd } = await import("../../daemon/systemd.ts");
     const log = createLog(config.logLevel);
+    process.on("SIGHUP", () => log.info("SIGHUP is ignored: restart llcpd to apply new settings"));
     // A plug-in can throw from its own timer, where llcpd has no `catch` around the call.
     if (hasPlugins(config)) {
-      process.on("uncaughtException", (error) =>
-        log.error(`uncaught, likely in a plug-in: ${error?.stack ?? messageOf(error)}`),
-      );
+      process.on("uncaughtException", (error) => log.error(`uncaught, likely in a plug-in: ${stackOf(error)}`));
     }
     const { hub, stop } = await launch(config, { log });
     log.info(`listening on ${config.socket || "no socket"}; inbox ${hub.inbox.status.path ?? "in memory"}`);
