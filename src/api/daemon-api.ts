@@ -17,6 +17,12 @@ export interface StoredMessage {
   readonly json: Buffer;
 }
 
+/** A stored message that has not been read. `size` is about the length of its JSON. */
+export interface MessageSize {
+  readonly seq: number;
+  readonly size: number;
+}
+
 /** The notifications that are sent as they happen and never stored. */
 type Changes = Omit<Notifications, "message" | "gap">;
 export type Change = { [Name in keyof Changes]: [name: Name, event: Changes[Name]] }[keyof Changes];
@@ -33,6 +39,8 @@ export interface DaemonApi {
   status(): Status;
   /** How many milliseconds ago a message came. Infinity if that was before this start. */
   ageOf(seq: number): number;
+  /** The first stored message after `seq`, without reading it. */
+  peekAfter(seq: number): MessageSize | undefined;
   /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */
   follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent>;
   /** Reports each change of a reader, a link or a tag, and each notice, until `signal` aborts. */

@@ -47,6 +47,7 @@ const filter = z.string().max(1024).optional();
 export const subscribeParams = z.strictObject({
   since: z.int().min(0).optional(),
   inbox: z.string().regex(INBOX_ID, "must be the identity that subscribe returned").optional(),
+  timed: z.boolean().optional(),
   id: filter.refine((id) => !id || parseIdPattern(id), "must be an https URL pattern"),
   recordType: filter,
   mediaType: filter,

@@ -120,6 +120,8 @@ export interface SubscribeParams extends RecordFilter {
   readonly since?: number;
   /** The identity of the inbox that `since` counts in. If the daemon has another inbox, all of that is replayed. */
   readonly inbox?: string;
+  /** Adds `uptimeMs` to the result and to each event, from which a subscriber can tell an event's age. */
+  readonly timed?: boolean;
 }
 
 export interface Subscribed {
@@ -127,6 +129,8 @@ export interface Subscribed {
   readonly seq: number;
   /** The identity of the inbox. */
   readonly inbox: string;
+  /** With `timed`: the daemon's uptime now. */
+  readonly uptimeMs?: number;
 }
 
 export interface PushParams {

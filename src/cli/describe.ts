@@ -81,6 +81,8 @@ export function describeEvent({ type, data }: ClientEvent): string[] {
       return [`${data.reader}: ${data.message}`];
     case "gap":
       return [`messages ${data.from} to ${data.to} are no longer stored`];
+    case "stale":
+      return [`${data.seq === undefined ? `a ${data.type} event` : `message ${data.seq}`} is too old, and is skipped`];
     case "connected":
       return [`listening; the latest message is ${data.seq}`];
     case "disconnected":

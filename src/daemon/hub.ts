@@ -1,7 +1,14 @@
 /** Joins the readers, the inbox and the outbox, and answers requests from the socket, MQTT and embedding programs. */
 import { setMaxListeners } from "node:events";
 import { EventEmitter } from "eventemitter3";
-import { type Change, type ChangeListener, type DaemonApi, received, type StoredMessage } from "../api/daemon-api.ts";
+import {
+  type Change,
+  type ChangeListener,
+  type DaemonApi,
+  type MessageSize,
+  received,
+  type StoredMessage,
+} from "../api/daemon-api.ts";
 import { checkParams, getParams, lockParams, messageBytes, ParamsError, pushParams } from "../api/params.ts";
 import type { Counters, Delivery, GapEvent, MqttStatus, Received, RequestOptions, Status } from "../api/protocol.ts";
 import { EMPTY } from "../base/bytes.ts";
@@ -125,6 +132,10 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
 
   ageOf(seq: number): number {
     return this.inbox.ages.of(seq);
+  }
+
+  peekAfter(seq: number): MessageSize | undefined {
+    return this.inbox.peekAfter(seq);
   }
 
   follow(since: number, signal: AbortSignal): AsyncGenerator<StoredMessage | GapEvent> {

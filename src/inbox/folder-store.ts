@@ -92,6 +92,10 @@ export class FolderStore implements Store, SeqCounter {
     this.#header.save({ confirmedSeq: seq }).catch(() => {});
   }
 
+  peekAfter(seq: number): Entry | undefined {
+    return this.#entries.after(seq);
+  }
+
   async readAfter(seq: number): Promise<StoredMessage | undefined> {
     for (let entry = this.#entries.after(seq); entry; entry = this.#entries.after(entry.seq)) {
       const message = await this.#read(entry);
@@ -166,8 +170,7 @@ export class FolderStore implements Store, SeqCounter {
     const expired = this.#entries.expired(this.#options.retention, PRUNE_BATCH_SIZE, coming);
     const stuckBefore = this.#stuck.length;
     for (const entry of expired) {
-      // The newest file goes last, once the others have made room for the header that must hold its seq. If even
-      // that write fails, the disk has no header that a start could trust, and room matters more.
+      // A header that is behind is written before the newest file goes, when the others have made room for it.
       if (entry.seq === this.lastSeq) await this.remember(entry.seq).catch(() => {});
       await rm(this.#file(entry), { force: true }).catch((error: unknown) => {
         if (this.#stuck.push(entry) > stuckBefore + 1) return;

@@ -1,5 +1,5 @@
 /** Numbers and stores each received message, and lets any number of subscribers read on from where they are. */
-import type { StoredMessage } from "../api/daemon-api.ts";
+import type { MessageSize, StoredMessage } from "../api/daemon-api.ts";
 import { resumeAfter } from "../api/place.ts";
 import type { Counters, GapEvent, MessageEvent, Status } from "../api/protocol.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
@@ -117,6 +117,10 @@ export class Inbox {
   /** Notes a link that has ended, since its phone may still be trying to send an earlier message again. */
   linkEnded(visit: Visit): void {
     this.#repeats.linkEnded(visit);
+  }
+
+  peekAfter(seq: number): MessageSize | undefined {
+    return this.#store.peekAfter(seq);
   }
 
   /** Yields each message after `since`, stored or still to come, and a gap for those that are gone. */

@@ -1,6 +1,6 @@
 /** The interface of the inbox's storage, and the store that keeps messages in memory. */
 import { randomUUID } from "node:crypto";
-import type { StoredMessage } from "../api/daemon-api.ts";
+import type { MessageSize, StoredMessage } from "../api/daemon-api.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 
 /** A stored message cannot be read just now. The code is the system's. */
@@ -27,6 +27,7 @@ export interface Store {
   /** Resolves once the message would survive a power cut. */
   add(message: StoredMessage): Promise<void>;
   noteConfirmed(seq: number): void;
+  peekAfter(seq: number): MessageSize | undefined;
   /** The first message after `seq`. It can reject with an UnreadableError. */
   readAfter(seq: number): Promise<StoredMessage | undefined>;
   /** Drops some of the messages that retention no longer allows. Resolves to true if more may be due. */
@@ -67,6 +68,11 @@ export class MemoryStore implements Store {
 
   noteConfirmed(seq: number): void {
     this.confirmedSeq = seq;
+  }
+
+  peekAfter(seq: number): MessageSize | undefined {
+    const message = this.#messages.find(({ event }) => event.seq > seq);
+    return message && { seq: message.event.seq, size: message.json.length };
   }
 
   async readAfter(seq: number): Promise<StoredMessage | undefined> {

@@ -7,6 +7,9 @@ const MAX_NOTIFICATION_BYTES = 256 * 1024;
 const MESSAGE_HEAD = Buffer.from('{"jsonrpc":"2.0","method":"message","params":');
 const MESSAGE_TAIL = Buffer.from("}\n");
 
+/** The line for each notification, which all clients share. */
+const lines = new WeakMap<object, Buffer>();
+
 export class ClientWriter {
   readonly #socket: Socket;
   #notificationBytes = 0;
@@ -22,19 +25,22 @@ export class ClientWriter {
   }
 
   /** Sends a `message` notification. `json` is shared by all subscribers, not copied. */
-  sendMessage(json: Buffer): void {
+  sendMessage(json: Buffer, uptimeMs?: number | null): void {
     if (!this.#socket.writable) return;
+    const params = uptimeMs === undefined ? [json] : [`{"uptimeMs":${uptimeMs},`, json.subarray(1)];
     this.#socket.cork();
-    for (const part of [MESSAGE_HEAD, json, MESSAGE_TAIL]) this.#socket.write(part);
+    for (const part of [MESSAGE_HEAD, ...params, MESSAGE_TAIL]) this.#socket.write(part);
     this.#socket.uncork();
   }
 
   /** Sends a notification, or drops it if the client is far behind. */
-  notify(method: string, params: unknown): void {
+  notify(method: string, params: object): void {
     if (!this.#socket.writableNeedDrain) this.#notificationBytes = 0;
-    if (this.#notificationBytes > MAX_NOTIFICATION_BYTES) return;
+    if (this.#notificationBytes > MAX_NOTIFICATION_BYTES || !this.#socket.writable) return;
+    const line = lines.get(params) ?? Buffer.from(`${JSON.stringify(notification(method, params))}\n`);
+    lines.set(params, line);
     const before = this.#socket.writableLength;
-    this.send(notification(method, params));
+    this.#socket.write(line);
     this.#notificationBytes += this.#socket.writableLength - before;
   }
 

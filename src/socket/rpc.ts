@@ -46,6 +46,19 @@ export function requestIdOf(value: unknown): RequestId {
   return requestId.safeParse(Object(value).id).data ?? null;
 }
 
+/** Matches an `id` that only "jsonrpc" and "method" come before. */
+const ID_AT_START =
+  /^\{(?:\s*"(?:jsonrpc|method)"\s*:\s*"[^"\\]*"\s*,)*\s*"id"\s*:\s*([-+.\deE]+|"(?:[^"\\]|\\.)*")\s*,/;
+
+/** The ID of a request of which only the start is known. Null if the ID is not in that start. */
+export function requestIdAtStart(start: string): RequestId {
+  try {
+    return requestIdOf({ id: JSON.parse(ID_AT_START.exec(start)?.[1] ?? "null") });
+  } catch {
+    return null;
+  }
+}
+
 export function success(id: RequestId, result: unknown): object {
   return { jsonrpc: "2.0", id, result };
 }

@@ -7,17 +7,20 @@ import { socketAddress } from "../api/paths.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import { listenExclusively } from "../base/unix-socket.ts";
+import { Budget } from "./budget.ts";
 import { ClientWriter } from "./client-writer.ts";
 import { failure } from "./rpc.ts";
 import { Session, type SessionContext } from "./session.ts";
 
 export const MAX_CLIENTS = 256;
+/** The memory for all clients together, unless a high `maxMessageBytes` needs more for two lines. */
+const BUDGET_BYTES = 48 * 1024 * 1024;
 /** This umask gives the socket mode 0660. */
 const UMASK = 0o117;
 /** How long clients get to read their last lines. */
 const CLOSE_GRACE_MS = 200;
 
-/** A line has room for the largest message twice over in base64, as an event has it in `ndef` and `records`. */
+/** A line has room for the largest message twice over in base64, as `ndef` and as the payloads of `records`. */
 export function maxLineLength(maxMessageBytes: number): number {
   return 3 * maxMessageBytes + 65_536;
 }
@@ -28,11 +31,13 @@ export async function serveSocket(
   context: SessionContext,
   maxMessageBytes: number,
 ): Promise<() => Promise<void>> {
+  const longest = maxLineLength(maxMessageBytes);
+  const limits = { maxLineLength: longest, budget: new Budget(Math.max(BUDGET_BYTES, 2 * longest), systemClock) };
   const sockets = new Set<Socket>();
   const server = createServer({ allowHalfOpen: true }, (socket) => {
     if (sockets.size >= MAX_CLIENTS) return refuse(socket);
     sockets.add(socket.on("close", () => sockets.delete(socket)));
-    void new Session(socket, context).run(maxLineLength(maxMessageBytes));
+    void new Session(socket, context, limits).run();
   });
   try {
     const address = socketAddress(path);

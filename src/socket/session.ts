@@ -7,9 +7,9 @@ import { resumeAfter } from "../api/place.ts";
 import type { Progress, RequestId, RequestOptions, Subscribed } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
-import { readLines } from "../base/lines.ts";
 import type { Log } from "../base/log.ts";
 import { ClientWriter } from "./client-writer.ts";
+import { type LineLimits, requestLines } from "./request-lines.ts";
 import { failure, parseLine, parseRequest, type RpcRequest, requestId, requestIdOf, success } from "./rpc.ts";
 import { feedSubscriber } from "./subscription.ts";
 
@@ -32,17 +32,19 @@ export class Session {
   readonly #daemon: DaemonApi;
   readonly #tap: Tap;
   readonly #log: Log;
+  readonly #limits: LineLimits;
   readonly #writer: ClientWriter;
   readonly #disconnected = new AbortController();
   readonly #pending = new Map<AbortController, RequestId | undefined>();
   #subscription: AbortController | undefined;
   #unanswered = 0;
 
-  constructor(socket: Socket, { daemon, tap, log }: SessionContext) {
+  constructor(socket: Socket, { daemon, tap, log }: SessionContext, limits: LineLimits) {
     this.#socket = socket;
     this.#daemon = daemon;
     this.#tap = tap;
     this.#log = log;
+    this.#limits = limits;
     this.#writer = new ClientWriter(socket);
     // Every error closes the socket.
     socket.on("error", () => {});
@@ -51,11 +53,12 @@ export class Session {
     });
   }
 
-  async run(maxLineLength: number): Promise<void> {
+  async run(): Promise<void> {
     const socket = this.#socket;
+    const input = socket.iterator({ destroyOnReturn: false });
     try {
-      for await (const line of readLines(socket.iterator({ destroyOnReturn: false }), maxLineLength)) {
-        void this.#handleLine(line);
+      for await (const line of requestLines(input, this.#limits, (id, error) => this.#refuse(id, error))) {
+        if (line && socket.writable) void this.#handleLine(line);
         // This pause lets a quick answer go out, and keeps a flood of requests from holding up a link.
         await sleep(systemClock, 0);
         await this.#writer.ready();
@@ -65,6 +68,12 @@ export class Session {
       this.#writer.send(failure(null, error));
     }
     socket.destroySoon();
+  }
+
+  /** Without an ID the client cannot tell which request has failed, so all of them end with the connection. */
+  #refuse(id: RequestId, error: LlcpdError): void {
+    this.#writer.send(failure(id, error));
+    if (id === null) this.#socket.destroySoon();
   }
 
   /**
@@ -143,14 +152,15 @@ export class Session {
     this.#subscription?.abort();
     this.#subscription = new AbortController();
     const { signal } = this.#subscription;
-    afterResponse.push(() => {
-      feedSubscriber(this.#daemon, this.#writer, { ...filter, since }, signal).catch((error: unknown) => {
-        // Hang up, or the client would wait for ever. A client that reconnects resumes where it was.
-        this.#log.error(`socket: a subscriber is cut off: ${messageOf(error)}`);
-        this.#socket.destroy();
-      });
-    });
-    return latest;
+    // Hang up, or the client would wait for ever. A client that reconnects resumes where it was.
+    const cutOff = (reason: unknown): void => {
+      this.#log.error(`socket: a subscriber is cut off: ${messageOf(reason)}`);
+      this.#socket.destroy();
+    };
+    const evict = (): void => cutOff("it has stopped reading a large message, and other clients need the memory");
+    const subscriber = { writer: this.#writer, params: { ...filter, since }, signal, evict };
+    afterResponse.push(() => void feedSubscriber(this.#daemon, this.#limits.budget, subscriber).catch(cutOff));
+    return { ...latest, ...(filter.timed && { uptimeMs: Math.round(this.#daemon.uptimeMs) }) };
   }
 
   async #waitFor(id: RequestId | undefined, start: (options: RequestOptions) => Promise<unknown>): Promise<unknown> {

@@ -20,6 +20,13 @@ test("examples/greeter.js runs, with its option", async () => {
   expect([answer, messages]).toMatchObject(["Hi, Ada!", [{ via: "greeter", records: [{ text: "Ada" }] }]]);
 });
 
+test("a handler that throws what cannot be shown as text is logged, and the link goes on", async () => {
+  const onLink = () => Promise.reject(Object.create(null));
+  const { touch, logs } = await rig({ services: [{ name: "odd", onLink }] });
+  expect((await touch("android-7", { send: Buffer.from("d00000", "hex") })).sent).toBe("snep");
+  expect(logs).toContainEqual(expect.stringContaining("odd: a value that cannot be shown"));
+});
+
 test("a plug-in loads by package name, and one that throws from a timer does not end the daemon", async () => {
   const box = sandbox();
   mkdirSync(box.path("node_modules/llcpd-late"), { recursive: true });

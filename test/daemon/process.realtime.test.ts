@@ -120,6 +120,17 @@ test("a chip that only a reset wire can revive gets the reset command, which is 
   expect(hub.inbox.seq).toBe(1);
 });
 
+test("SIGHUP is ignored, and so is whatever a plug-in throws from a timer", async () => {
+  const box = sandbox();
+  const plugin = `const odd = [Object.create(null), { get stack() { throw 1; } }, { stack: Symbol() }];
+    export default { name: "odd", onLink() { for (const value of odd) setTimeout(() => { throw value; }); } };`;
+  const daemon = await box.daemon(["--device", "sim", "--service", box.write("odd.mjs", plugin)]);
+  daemon.child.kill("SIGHUP");
+  await daemon.waitFor("SIGHUP is ignored");
+  await box.client.tap("a");
+  expect(await daemon.stop()).toMatchObject({ status: 0, stderr: expect.stringContaining("likely in a plug-in") });
+});
+
 test("a port that another daemon has is not taken", async () => {
   const { path } = await ptyReader();
   await sandbox().daemon(["--device", path]);

@@ -5,8 +5,9 @@
 import { idle } from "./idle.ts";
 import { inbox } from "./inbox.ts";
 import { latency } from "./latency.ts";
+import { memory } from "./memory.ts";
 import { runParts } from "./run.ts";
 import { scaling } from "./scaling.ts";
 import { throughput } from "./throughput.ts";
 
-await runParts({ throughput, scaling, latency, idle, inbox });
+await runParts({ throughput, scaling, latency, idle, inbox, memory });

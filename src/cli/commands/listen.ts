@@ -1,13 +1,12 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
+/** `llcpd listen`: prints the daemon's events, or runs a program for each. */
 import { readCursor, writeCursor } from "../../api/cursor.ts";
 import { type Place, resumeAfter } from "../../api/place.ts";
-import { codeOf, LlcpdError, messageOf } from "../../base/errors.ts";
 import type { ClientEvent } from "../../client/events.ts";
 import { type Arguments, command, flag, number, socketOption, text } from "../command.ts";
 import { clientOf } from "../daemon-client.ts";
 import { describeEvent } from "../describe.ts";
 import { complain, interruptSignal, print, UsageError } from "../output.ts";
+import { runHandler } from "../run-handler.ts";
 
 const options = {
   json: flag("One JSON event a line"),
@@ -22,6 +21,8 @@ const options = {
   "record-type": text("Only messages with a record of this type, such as url"),
   "media-type": text('Only messages with a record of this media type, such as "image/*"'),
   exec: text("Run this program for each event, with the JSON on its standard input"),
+  "exec-timeout": number("End the --exec program after this many seconds, and go on. Default: wait"),
+  "max-age": number("Skip what is older than this many seconds, or from before the daemon's start"),
   count: number("Exit after this many messages"),
   wait: flag("Wait for a daemon that is not running yet"),
   ...socketOption,
@@ -36,14 +37,21 @@ export const listen = command({
   async run(args) {
     const { cursor, id, wait, count = Infinity } = args;
     if (args.words.length > 0 && !args.exec) throw new UsageError(`Unknown argument: ${args.words[0]}`);
+    if (args["exec-timeout"] !== undefined && !args.exec) throw new UsageError("--exec-timeout needs --exec");
+    if (args["max-age"] === 0) throw new UsageError("--max-age must be above 0");
+    const maxAgeMs = args["max-age"] && args["max-age"] * 1000;
+    const signal = interruptSignal();
     const saved = cursor === undefined ? undefined : await readCursor(cursor);
     let place: Partial<Place> = saved ?? { seq: args.since };
     let messages = 0;
     const filter = { id, recordType: args["record-type"], mediaType: args["media-type"] };
-    const subscription = { ...filter, since: place.seq, inbox: place.inbox, wait, signal: interruptSignal() };
+    const subscription = { ...filter, since: place.seq, inbox: place.inbox, maxAgeMs, wait, signal };
     for await (const event of (await clientOf(args)).events(subscription)) {
-      const { type } = event;
-      await handle(event, args);
+      const { type, data } = event;
+      if (type === "connected" && place.seq && resumeAfter(place, data) === 0) {
+        complain(`message ${place.seq} was in another inbox, so this one is replayed from its start`);
+      }
+      if (!(await handle(event, args, signal))) return;
       // The cursor moves only after the event has been handled.
       const reached = placeAfter(event, place);
       if (reached && cursor !== undefined) await writeCursor(cursor, reached);
@@ -58,36 +66,26 @@ export const listen = command({
 function placeAfter({ type, data }: ClientEvent, place: Partial<Place>): Place | undefined {
   if (type === "connected") return { seq: resumeAfter(place, data), inbox: data.inbox };
   if (type === "gap") return { ...place, seq: data.to };
-  return type === "message" ? { ...place, seq: data.seq } : undefined;
+  return (type === "message" || type === "stale") && data.seq !== undefined ? { ...place, seq: data.seq } : undefined;
 }
 
-async function handle(
-  event: ClientEvent,
-  { json, format, all, exec, words }: Arguments<typeof options>,
-): Promise<void> {
+/** Resolves to false if a shutdown came before the event was handled. */
+async function handle(event: ClientEvent, args: Arguments<typeof options>, stopping: AbortSignal): Promise<boolean> {
+  const { json, format, all, exec, words } = args;
   const { type, data } = event;
-  if (type === "connected" || type === "disconnected" || (type !== "message" && !all)) {
+  if (type === "connected" || type === "disconnected" || type === "stale" || (type !== "message" && !all)) {
     // Standard output has only the events that were asked for. Outages, gaps and notices go to standard error.
-    if (type !== "link" && type !== "tag") for (const line of describeEvent(event)) complain(line);
-    return;
+    const kind = type === "stale" ? data.type : type;
+    if (all || (kind !== "link" && kind !== "tag")) for (const line of describeEvent(event)) complain(line);
+    return true;
   }
   const asPackage = type === "message" && format === "nfc-data";
   const line = JSON.stringify(
     asPackage ? (await import("../nfc-data.ts")).nfcDataPackage(data) : all ? { event: type, ...data } : data,
   );
-  if (exec !== undefined) await runProgram(exec, words, line);
-  else await print(...(json || (format ?? "text") !== "text" ? [line] : describeEvent(event)));
-}
-
-/** Runs the --exec program to its end, never through a shell. A failure is reported, and listening goes on. */
-async function runProgram(program: string, args: readonly string[], input: string): Promise<void> {
-  const child = spawn(program, args, { stdio: ["pipe", "inherit", "inherit"] });
-  child.stdin.on("error", () => {}).end(`${input}\n`);
-  const [status, signal] = await once(child, "exit").catch((error: unknown) => {
-    const hint = codeOf(error) === "ENOENT" ? "no such program (its arguments go after --)" : messageOf(error);
-    throw new LlcpdError("BAD_PROGRAM", `cannot run ${program}: ${hint}`);
-  });
-  // The program was interrupted, as by Ctrl-C. The cursor does not move, so the next run handles the event again.
-  if (signal === "SIGINT" || signal === "SIGTERM") throw new LlcpdError("CANCELLED", `${program} was interrupted`);
-  if (status !== 0) complain(`${program} ended with ${signal ?? `status ${status}`}`);
+  if (exec !== undefined) {
+    return runHandler({ program: exec, args: words, timeoutSeconds: args["exec-timeout"], stopping }, line);
+  }
+  await print(...(json || (format ?? "text") !== "text" ? [line] : describeEvent(event)));
+  return true;
 }

@@ -1,3 +1,4 @@
+/** `llcpd status`: prints the state of a running daemon. */
 import { count } from "../../base/strings.ts";
 import { command, flag, socketOption } from "../command.ts";
 import { clientOf } from "../daemon-client.ts";
@@ -11,7 +12,7 @@ export const status = command({
   async run(args) {
     const status = await (await clientOf(args)).status();
     if (args.json) return print(JSON.stringify(status));
-    const { version, uptimeMs, readers, inbox, counters, subscribers, queued } = status;
+    const { version, uptimeMs, readers, inbox, mqtt, counters, subscribers, queued } = status;
     const links = readers.flatMap(({ reader, link }) => (link ? `on ${reader} ${describeLink(link)}` : []));
     const counted = Object.entries(counters).map(
       ([name, value]) => `${name.replace(/[A-Z]/g, " $&").toLowerCase()} ${value}`,
@@ -23,6 +24,8 @@ export const status = command({
       ...(links.length > 0 ? links : ["none"]).map((link) => `link      ${link}`),
       `inbox     ${count(inbox.messages, "message")} in ${inbox.path ?? "memory"}; the latest is ${inbox.seq}`,
       ...(inbox.error ? [`          CANNOT STORE MESSAGES: ${inbox.error}`] : []),
+      ...(mqtt ? [`mqtt      ${mqtt.state}, ${count(mqtt.behind, "message")} behind`] : []),
+      ...(mqtt?.error ? [`          last error: ${mqtt.error}`] : []),
       `counters  ${counted.join(", ")}`,
     );
   },
