@@ -55,7 +55,9 @@ export async function launch(config: Config, dependencies: Dependencies): Promis
       closers.push(await serveSocket(config.socket, { daemon: hub, tap, log }, config.maxMessageBytes));
     }
     if (config.mqtt) {
-      closers.push(await (await import("../mqtt/bridge.ts")).startMqtt(config.mqtt, config.inbox, hub, log));
+      const bridge = await (await import("../mqtt/bridge.ts")).startMqtt(config.mqtt, config.inbox, hub, log);
+      hub.mqtt = bridge;
+      closers.push(() => bridge.close());
     }
     hub.start();
     closers.push(() => hub.stop());

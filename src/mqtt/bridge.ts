@@ -1,16 +1,16 @@
 /** Publishes the daemon's messages and state to an MQTT broker, and takes pushes from the broker. */
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { connect, type IClientOptions, type MqttClient } from "mqtt";
-import { readCursor, writeCursor } from "../api/cursor.ts";
+import type { IClientOptions, IClientPublishOptions } from "mqtt";
 import type { DaemonApi } from "../api/daemon-api.ts";
-import { resumeAfter } from "../api/place.ts";
-import type { TagEvent } from "../api/protocol.ts";
+import type { MqttStatus, TagEvent } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
 import { type Log, prefixed } from "../base/log.ts";
 import { ConfigError } from "../config/check.ts";
+import { BrokerConnection } from "./broker-connection.ts";
 import { discovery, eventPayload } from "./home-assistant.ts";
+import { MessageFeed } from "./message-feed.ts";
 import { pushFromTopic } from "./push-topic.ts";
 import { scanId } from "./tag-scan.ts";
 import { type MqttConfig, type Topics, topicsOf } from "./topics.ts";
@@ -20,23 +20,19 @@ const RETRY_MS = 1000;
 const CLOSE_GRACE_MS = 300;
 /** A message older than this is published but fires no Home Assistant event, lest it open a door an hour late. */
 const MAX_EVENT_AGE_MS = 60_000;
+/** How long a broker may keep a tag's arrival for a subscriber that is away. */
+const MAX_SCAN_AGE_MS = 10_000;
 
-/** Connects in the background, and returns the function that disconnects. */
+/** Connects in the background. */
 export async function startMqtt(
   config: MqttConfig,
   inbox: string | false,
   daemon: DaemonApi,
   log: Log,
-): Promise<() => Promise<void>> {
-  const bridge = new Bridge(
-    config,
-    await tlsFiles(config),
-    inbox && join(inbox, CURSOR_FILE),
-    daemon,
-    prefixed(log, "mqtt"),
-  );
-  await bridge.start();
-  return () => bridge.close();
+): Promise<Bridge> {
+  const bridge = new Bridge(config, inbox && join(inbox, CURSOR_FILE), daemon, prefixed(log, "mqtt"));
+  await bridge.start(await tlsFiles(config));
+  return bridge;
 }
 
 async function tlsFiles(config: MqttConfig): Promise<IClientOptions> {
@@ -44,154 +40,169 @@ async function tlsFiles(config: MqttConfig): Promise<IClientOptions> {
     const path = config[key];
     if (path === undefined) return undefined;
     return readFile(path).catch((error: unknown) => {
-      throw new ConfigError(`mqtt.${key}: ${messageOf(error)}`);
+      // The system's message would quote the path, which may be a key that was pasted in its place.
+      throw new ConfigError(`mqtt.${key}: the file cannot be read (${codeOf(error)})`);
     });
   };
   return { ca: await read("ca"), cert: await read("cert"), key: await read("key") };
 }
 
-/** Follows the inbox as any subscriber does, a message at a time, so an outage costs no memory and loses nothing. */
+/** Tells an MQTT 5 broker to drop a packet that it has not handed on in time. */
+function expiring(ms: number): IClientPublishOptions {
+  return { properties: { messageExpiryInterval: Math.ceil(ms / 1000) } };
+}
+
 class Bridge {
   readonly #config: MqttConfig;
-  readonly #cursor: string | false;
   readonly #daemon: DaemonApi;
   readonly #log: Log;
   readonly #topics: Topics;
-  readonly #client: MqttClient;
+  readonly #feed: MessageFeed;
   readonly #closing = new AbortController();
-  #seq = 0;
-  #saved: Promise<void> = Promise.resolve();
-  #lastProblem = "";
+  #connection: BrokerConnection | undefined;
+  /** The last message that has fired its event or is too old to. */
+  #eventSeq: number;
+  #lastError: string | null = null;
+  #lastLogged = "";
 
-  constructor(config: MqttConfig, tls: IClientOptions, cursor: string | false, daemon: DaemonApi, log: Log) {
+  constructor(config: MqttConfig, cursor: string | false, daemon: DaemonApi, log: Log) {
     this.#config = config;
-    this.#cursor = cursor;
     this.#daemon = daemon;
     this.#log = log;
     this.#topics = topicsOf(config);
-    const { username, password } = config;
-    this.#client = connect(config.url, {
+    this.#feed = new MessageFeed(daemon, this.#topics, cursor, (problem) => this.#report(problem));
+    this.#eventSeq = daemon.seq;
+  }
+
+  get status(): MqttStatus {
+    const state = this.#connection?.ended.aborted === false ? "up" : "down";
+    return { state, error: this.#lastError, behind: this.#daemon.seq - this.#feed.seq };
+  }
+
+  async start(tls: IClientOptions): Promise<void> {
+    await this.#feed.load();
+    this.#daemon.watch((name, event) => {
+      if (name === "reader") this.#publishReaderState();
+      if (name === "tag") this.#publishTag(event);
+    }, this.#closing.signal);
+    const { username, password } = this.#config;
+    void this.#stayConnected({
       ...tls,
       ...(username && { username }),
       ...(password && { password }),
       clientId: `llcpd-${this.#topics.name}`,
       will: { topic: this.#topics.availability, payload: Buffer.from("offline"), qos: 1, retain: true },
-      reconnectPeriod: RETRY_MS,
-      reconnectOnConnackError: true,
-      resubscribe: false,
     });
-    this.#client.on("connect", () => this.#announce());
-    this.#client.on("offline", () => this.#warnOnce("no connection to the broker; messages wait in the inbox"));
-    this.#client.on("error", (error) => this.#warnOnce(error.message || (codeOf(error) ?? "the connection failed")));
-    this.#client.on("message", (_topic, payload, { retain }) => {
-      // A retained push would be offered again after every restart.
-      if (!retain)
-        void pushFromTopic(daemon, payload).then((result) => this.#publishIfOnline(this.#topics.pushResult, result));
-    });
-    daemon.watch((name, event) => {
-      if (name === "reader") this.#publishReaderState();
-      if (name === "tag") this.#publishTag(event);
-    }, this.#closing.signal);
-  }
-
-  async start(): Promise<void> {
-    this.#seq = this.#daemon.seq;
-    const saved = this.#cursor
-      ? await readCursor(this.#cursor).catch((error: unknown) => {
-          this.#log.error(`${messageOf(error)}; all stored messages are published again`);
-          return { seq: 0 };
-        })
-      : undefined;
-    await this.#advance(resumeAfter(saved ?? {}, { seq: this.#seq, inbox: this.#daemon.inboxId }));
-    void this.#forward();
+    void this.#keepTrying(this.#closing.signal, () => this.#keepCursorFile());
   }
 
   async close(): Promise<void> {
     this.#closing.abort();
-    const client = this.#client;
-    if (client.connected) {
-      const goodbye = client.publishAsync(this.#topics.availability, "offline", { qos: 1, retain: true });
-      const waited = new AbortController();
-      await Promise.race([goodbye.catch(() => {}), sleep(systemClock, CLOSE_GRACE_MS, waited.signal)]);
-      waited.abort();
-    }
-    await client.endAsync(true);
-    await this.#saved;
+    const goodbye = this.#connection?.publish(this.#topics.availability, "offline", { retain: true });
+    const waited = new AbortController();
+    await Promise.race([goodbye?.catch(() => {}), sleep(systemClock, CLOSE_GRACE_MS, waited.signal)]);
+    waited.abort();
+    this.#connection?.close();
+    await this.#feed.save();
   }
 
-  async #forward(): Promise<void> {
+  async #stayConnected(options: IClientOptions): Promise<void> {
     const { signal } = this.#closing;
-    const topics = this.#topics;
     while (!signal.aborted) {
-      try {
-        for await (const item of this.#daemon.follow(this.#seq, signal)) {
-          const isMessage = "event" in item;
-          // `publishAsync` waits while the broker is offline, and sends the message again after a reconnection.
-          await this.#client.publishAsync(
-            isMessage ? topics.message : topics.gap,
-            isMessage ? item.json : JSON.stringify(item),
-            { qos: 1 },
-          );
-          if (isMessage && this.#config.homeAssistant && Date.now() - Date.parse(item.event.time) < MAX_EVENT_AGE_MS) {
-            this.#publishIfOnline(topics.event, eventPayload(item.event));
-          }
-          await this.#advance(isMessage ? item.event.seq : item.to);
-        }
-        return;
-      } catch (error) {
-        if (!signal.aborted) this.#warnOnce(messageOf(error));
-        await sleep(systemClock, RETRY_MS, signal);
-      }
-    }
-  }
-
-  #advance(seq: number): Promise<void> {
-    this.#seq = seq;
-    if (this.#cursor && !this.#closing.signal.aborted) {
-      this.#saved = writeCursor(this.#cursor, { seq, inbox: this.#daemon.inboxId }).catch((error: unknown) =>
-        this.#warnOnce(messageOf(error)),
+      const reason = await BrokerConnection.open(this.#config.url, options, signal).then(
+        (connection) => this.#serve(connection),
+        (error: unknown) => error,
       );
+      const why = messageOf(reason) || (codeOf(reason) ?? "the connection failed");
+      if (!signal.aborted) this.#report(`no connection to the broker (${why}); messages wait in the inbox`);
+      await sleep(systemClock, RETRY_MS, signal);
     }
-    return this.#saved;
   }
 
-  #announce(): void {
-    this.#lastProblem = "";
+  /** Resolves to the reason that the connection ended. */
+  async #serve(connection: BrokerConnection): Promise<unknown> {
+    const { ended } = connection;
+    this.#connection = connection;
+    await this.#announce(connection);
+    // Events go by themselves, so that messages that wait or are refused make no event late.
+    await Promise.all([
+      this.#config.homeAssistant && this.#keepTrying(ended, () => this.#fireEvents(ended)),
+      this.#keepTrying(ended, () => this.#feed.run(connection)),
+    ]);
+    return ended.reason;
+  }
+
+  async #keepTrying(signal: AbortSignal, work: () => Promise<void>): Promise<void> {
+    while (!signal.aborted) {
+      await work().catch((error: unknown) => signal.aborted || this.#report(messageOf(error)));
+      await sleep(systemClock, RETRY_MS, signal);
+    }
+  }
+
+  /** The cursor file goes if the inbox's folder is removed. Without it, the next start would skip what waits. */
+  async #keepCursorFile(): Promise<void> {
+    for await (const _ of this.#daemon.follow(this.#daemon.seq, this.#closing.signal)) await this.#feed.save();
+  }
+
+  async #fireEvents(signal: AbortSignal): Promise<void> {
+    const daemon = this.#daemon;
+    while (this.#eventSeq < daemon.seq && daemon.ageOf(this.#eventSeq + 1) >= MAX_EVENT_AGE_MS) this.#eventSeq++;
+    for await (const item of daemon.follow(this.#eventSeq, signal)) {
+      if (!("event" in item) || signal.aborted) continue;
+      const leftMs = MAX_EVENT_AGE_MS - daemon.ageOf(item.event.seq);
+      if (leftMs > 0) await this.#publishNow(this.#topics.event, eventPayload(item.event), expiring(leftMs));
+      // An event that the connection has cut off is judged again on the next one.
+      if (!signal.aborted) this.#eventSeq = item.event.seq;
+    }
+  }
+
+  /** Resolves once the broker has answered, so that a large message that makes it hang up cuts none of this off. */
+  async #announce(connection: BrokerConnection): Promise<void> {
+    const [config, topics] = [this.#config, this.#topics];
+    this.#lastLogged = "";
     this.#log.info("connected to the broker");
-    if (this.#config.homeAssistant) {
-      for (const [topic, payload] of discovery(this.#config, this.#topics)) this.#publishIfOnline(topic, payload, true);
+    for (const [topic, payload] of config.homeAssistant ? discovery(config, topics) : []) {
+      void this.#publishNow(topic, payload, { retain: true });
     }
     this.#publishReaderState();
-    if (this.#config.allowPush) {
-      this.#client.subscribe(this.#topics.push, { qos: 1 }, (error) => error && this.#warnOnce(error.message));
+    if (config.allowPush) {
+      connection
+        .subscribe(topics.push, (payload, retained) => this.#push(payload, retained))
+        .catch((error: unknown) => this.#report(messageOf(error)));
     }
-    this.#publishIfOnline(this.#topics.availability, "online", true);
+    await this.#publishNow(topics.availability, "online", { retain: true });
+  }
+
+  #push(payload: Buffer, retained: boolean): void {
+    // A retained push would be offered again on every connection. An empty payload is how one is cleared.
+    if (retained || payload.length === 0) return;
+    void pushFromTopic(this.#daemon, payload).then((result) => this.#publishNow(this.#topics.pushResult, result));
   }
 
   #publishReaderState(): void {
-    this.#publishIfOnline(
-      this.#topics.reader,
-      this.#daemon.status().readers.every(({ state }) => state === "up") ? "up" : "down",
-      true,
-    );
+    const up = this.#daemon.status().readers.every(({ state }) => state === "up");
+    void this.#publishNow(this.#topics.reader, up ? "up" : "down", { retain: true });
   }
 
   #publishTag(event: TagEvent): void {
-    this.#publishIfOnline(this.#topics.tag, JSON.stringify(event));
+    void this.#publishNow(this.#topics.tag, JSON.stringify(event), expiring(MAX_SCAN_AGE_MS));
     if (!this.#config.homeAssistant) return;
     scanId(event, this.#daemon, systemClock, this.#closing.signal).then(
-      (id) => id && this.#publishIfOnline(this.#topics.scan, id),
+      (id) => (id ? this.#publishNow(this.#topics.scan, id, expiring(MAX_SCAN_AGE_MS)) : undefined),
       (error: unknown) => this.#log.warn(`tag ${event.serialNumber} was not scanned: ${messageOf(error)}`),
     );
   }
 
-  /** Publishes what would be of no use later, so the payload is dropped while the broker is offline. */
-  #publishIfOnline(topic: string, payload: string, retain = false): void {
-    if (this.#client.connected) this.#client.publish(topic, payload, { qos: 1, retain }, () => {});
+  /** Publishes what would be of no use later: on the present connection, or not at all. */
+  async #publishNow(topic: string, payload: string, options?: IClientPublishOptions): Promise<void> {
+    const connection = this.#connection;
+    await connection?.publish(topic, payload, options).catch((error: unknown) => {
+      if (!connection.ended.aborted) this.#report(`${topic}: ${messageOf(error)}`);
+    });
   }
 
-  #warnOnce(text: string): void {
-    if (text !== this.#lastProblem) this.#log.warn(text);
-    this.#lastProblem = text;
+  #report(problem: string): void {
+    if (problem !== this.#lastLogged) this.#log.warn(problem);
+    [this.#lastError, this.#lastLogged] = [problem, problem];
   }
 }

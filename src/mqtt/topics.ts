@@ -1,3 +1,4 @@
+/** The names of the MQTT topics. */
 import { hostname } from "node:os";
 import type { Config } from "../config/schema.ts";
 

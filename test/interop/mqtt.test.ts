@@ -1,51 +1,13 @@
 /** Against Debian's mosquitto, on loopback. */
 import { chmodSync, readFileSync } from "node:fs";
-import { userInfo } from "node:os";
-import { connect } from "mqtt";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { snepPut } from "../../src/index.ts";
 import { textMessage } from "../support/messages.ts";
-import { findProgram, freeTcpPort } from "../support/outside.ts";
+import { broker, watcher } from "../support/mosquitto.ts";
+import { findProgram } from "../support/outside.ts";
 import { until } from "../support/processes.ts";
 import { ptyReader } from "../support/pty-reader.ts";
 import { type Sandbox, sandbox } from "../support/sandbox.ts";
-
-async function broker(box: Sandbox, ...lines: string[]) {
-  const port = await freeTcpPort();
-  const settings = [
-    `listener ${port} 127.0.0.1`,
-    `user ${userInfo().username}`,
-    "persistence true",
-    `persistence_location ${box.folder}/`,
-  ];
-  const file = box.write(
-    "mosquitto.conf",
-    `${[...settings, ...(lines.length > 0 ? lines : ["allow_anonymous true"])].join("\n")}\n`,
-  );
-  const start = async () => {
-    const program = box.start(findProgram("mosquitto"), ["-c", file]);
-    await program.waitFor(" running");
-    return program;
-  };
-  return { port, url: `mqtt://127.0.0.1:${port}`, start, first: await start() };
-}
-
-/** A subscriber to everything, whose session outlasts a restart of the broker. */
-async function watcher(url: string, options = {}) {
-  const client = connect(url, { clientId: "watcher", clean: false, reconnectPeriod: 50, ...options }).on(
-    "error",
-    () => {},
-  );
-  onTestFinished(() => client.endAsync(true));
-  const seen: [topic: string, payload: string][] = [];
-  client.on("message", (topic, payload) => seen.push([topic, String(payload)]));
-  await client.subscribeAsync("#", { qos: 1 });
-  return {
-    client,
-    seen,
-    on: (topic: string) => seen.filter(([other]) => other === topic).map(([, payload]) => payload),
-  };
-}
 
 const configFor = (box: Sandbox, url: string, more = "") => [
   "--config",
@@ -114,7 +76,7 @@ test("availability, the last will, and Home Assistant's discovery and event", as
   await box.client.tap(undefined, { tag: "no-ndef" });
   const scanner = JSON.parse(on("homeassistant/tag/llcpd_hall/scanner/config")[0]);
   await until(() => on("llcpd/hall/tag").length === 2);
-  expect([on(scanner.topic), scanner.device]).toEqual([["B1-C2-D3-E4"], event.device]);
+  expect([on(scanner.topic), scanner.device]).toEqual([["D1-E2-F3-04"], event.device]);
 
   const records = [{ recordType: "url", url: "https://www.home-assistant.io/tag/hall-lamp" }];
   await box.client.tap({ records }, { tag: "type2" });
@@ -125,7 +87,7 @@ test("availability, the last will, and Home Assistant's discovery and event", as
   await (await box.daemon(["--device", "sim", ...configFor(box, url)])).waitFor("connected to the broker");
   await until(() => on("llcpd/hall/availability").length === 3);
   expect(on("llcpd/hall/availability")).toEqual(["online", "offline", "online"]);
-  expect(on(scanner.topic)).toEqual(["B1-C2-D3-E4", "hall-lamp"]);
+  expect(on(scanner.topic)).toEqual(["D1-E2-F3-04", "hall-lamp"]);
 });
 
 test("with TLS and a password, and pushing from a topic switched on", async () => {
