@@ -6,6 +6,10 @@ import { ownSocket, stateFolder } from "../api/paths.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { pathText, validate } from "../base/validate.ts";
 import { type Config, configSchema } from "./schema.ts";
+import { hideInText } from "./secrets.ts";
+
+/** A wrong value under these keys is never quoted, since it may be a password that has landed in the wrong place. */
+const MAY_HOLD_SECRETS = /^(mqtt|service(?!Timeout)|resetCommand)/;
 
 export class ConfigError extends LlcpdError<"BAD_CONFIG"> {
   constructor(message: string) {
@@ -57,7 +61,8 @@ export function checkConfig(
       return new ConfigError(`${sourceOf(key)}: ${key} is not a setting. ${suggestion(path)}`);
     }
     const value = path.reduce<unknown>((outer, step) => Reflect.get(Object(outer), step), settings);
-    const shown = typeof value === "object" || /password|url/.test(key) ? "" : `, not ${JSON.stringify(value)}`;
+    const quoted = typeof value === "string" ? JSON.stringify(hideInText(value)) : value;
+    const shown = typeof value === "object" || MAY_HOLD_SECRETS.test(key) ? "" : `, not ${String(quoted)}`;
     return new ConfigError(`${sourceOf(key)}: ${key} ${value === undefined ? "is missing" : problem + shown}`);
   });
   if (config.emulateTag && config.role === "initiator") {
