@@ -102,6 +102,7 @@ export const daemonOptions = {
   "poll-ms": text("The time between rounds of polls. Default: 240"),
   baud: text("auto, or a rate such as 115200"),
   service: { ...text("A built-in service, a module or a package to add. Can be repeated"), array: true },
+  "blank-tags": flag("Also store a tag that has no message, with its serial number"),
   "emulate-tag": flag("Also appear as a writable tag, for phones without Beam"),
   "log-level": text("error, warn, info or debug"),
   trace: text("Record the serial traffic to this file"),
