@@ -122,3 +122,10 @@ test("as target it follows the start byte bit and the rate registers", async () 
   emit(424, "03 D4 08");
   expect(await send(frame("88"))).toEqual(answer("89 00 03 D4 08"));
 });
+
+test("with its CRC check off, the chip passes on a type A frame's CRC, which nfcpy checks by itself", async () => {
+  const { sim, send } = await awake();
+  await send(frame("08 63 03 00"));
+  const heard = sim.chip.state.ciu.unpack({ rate: 106, framing: "A", from: "target", data: hex("12 34") });
+  expect(heard).toEqual(hex("12 34 26 CF"));
+});

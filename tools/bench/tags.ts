@@ -105,7 +105,7 @@ export async function tags(): Promise<void> {
     [`A tag's ${LONG_BYTES} bytes`, "longMs", 0.4],
   ] as const) {
     const ratio = quickest[figure] / theirs[figure];
-    verdict(`${what} with pollMs = 20`, `${share} of nfcpy's time`, ratio.toFixed(2), ratio <= share);
+    verdict(`${what} with pollMs = 20`, `${share} of nfcpy's time`, ratio.toFixed(2), ratio > 0 && ratio <= share);
   }
   if (!isQuick) drawChart(rows);
 }

@@ -7,9 +7,20 @@ import { type Air, type AirFrame, Antenna, sameTuning, type Tuning } from "../ai
 /** The index of a framing is its code in TxMode and RxMode. */
 export const FRAMINGS = ["A", "active", "F", "B"] as const;
 const ANTENNA_DRIVERS = 0x03;
+const CrcA = { polynomial: 0x8408, preset: 0x6363 } as const;
 
 /** At 106 kbit/s, all but type B needs 100% amplitude shift keying (ASK): the field goes fully off in each pulse. */
 const needs100Ask = ({ rate, framing }: Tuning): boolean => rate === 106 && framing !== "B";
+
+/** Type A's CRC, low byte first. The bits go lowest first too, so the polynomial x^16 + x^12 + x^5 + 1 is mirrored. */
+function crcA(data: Buffer): Buffer {
+  let crc: number = CrcA.preset;
+  for (const byte of data) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = (crc >> 1) ^ (crc & 1 ? CrcA.polynomial : 0);
+  }
+  return bytes(crc, crc >> 8);
+}
 
 export class Ciu {
   readonly antenna: Antenna;
@@ -83,8 +94,9 @@ export class Ciu {
   unpack(frame: AirFrame): Buffer | undefined {
     if (frame.damaged) return undefined;
     if (this.#ownsStartByte(frame)) return frame.data[0] === START_BYTE ? frame.data.subarray(1) : undefined;
-    // With the CRC check off, the chip passes the CRC on as data. The model has no CRC, so two zeros stand in.
-    return this.has(Register.RxMode, Bits.crcEnable) ? frame.data : bytes(frame.data, 0, 0);
+    if (this.has(Register.RxMode, Bits.crcEnable)) return frame.data;
+    // With the CRC check off, the chip passes the CRC on as data. Two zeros stand in for any but type A's.
+    return bytes(frame.data, frame.framing === "A" ? crcA(frame.data) : bytes(0, 0));
   }
 
   #ownsStartByte({ rate }: Tuning): boolean {
