@@ -11,5 +11,9 @@ const COMPILER_OFF = /--(no[-_]?(opt|turbofan)|jitless|lite[-_]mode)\b/;
  */
 export function pauseCompilerDuringLinks(): void {
   if (COMPILER_OFF.test([...process.execArgv, process.env.NODE_OPTIONS].join(" "))) return;
-  linkChannel.subscribe((linked) => setFlagsFromString(linked ? "--no-opt" : "--opt"));
+  let links = 0;
+  linkChannel.subscribe((up) => {
+    links += up ? 1 : -1;
+    setFlagsFromString(links > 0 ? "--no-opt" : "--opt");
+  });
 }

@@ -60,7 +60,7 @@ export class Pages {
     return pages.filter((page) => !this.#known.has(page));
   }
 
-  /** Fetches these pages, given in order, with FAST_READ (NTAG213/215/216, 10.3). What that fails at is left to READ. */
+  /** Fetches these pages, given in order, with FAST_READ (NTAG213/215/216, 10.3). READ remains for a failure. */
   async fastRead(pages: readonly number[]): Promise<void> {
     for (const [first, count] of runsOf(pages, FAST_READ_PAGES)) {
       if (this.#fastReadFailed) return;

@@ -1,4 +1,4 @@
-/** Beam in each role and direction, beside the wire's limit and nfcpy. Nothing is stored, since nfcpy stores nothing. */
+/** Beam in each role and direction, beside the wire's limit and nfcpy. Like nfcpy, llcpd stores nothing. */
 import type { PhoneProfile, Simulator } from "../../src/sim/index.ts";
 import { urlMessage } from "../../test/support/messages.ts";
 import { hasNfcpy } from "../../test/support/outside.ts";
