@@ -6,8 +6,10 @@ import { LlcpdError, messageOf } from "../base/errors.ts";
 import { isModulePath } from "../config/load.ts";
 import type { Config } from "../config/schema.ts";
 import { nppServer } from "../services/npp/npp-server.ts";
+import { register } from "../services/registry.ts";
 import type { Service } from "../services/service.ts";
 import { defaultSnepServer } from "../services/snep/snep-server.ts";
+import { placeOf, placeOfSyntaxError } from "./error-place.ts";
 
 /** The built-in services by name. Each loader returns what a plug-in's default export would be. */
 const BUILT_IN: ReadonlyMap<string, () => Promise<unknown>> = new Map<string, () => Promise<unknown>>([
@@ -31,8 +33,11 @@ export async function loadServices(config: Config): Promise<Service[]> {
         throw new Error("its default export must be a service, a list of them, or a function that returns either");
       }
       services.push(...(made as Service[]));
+      // Checked after each plug-in, so that the error names the one at fault.
+      register(services);
     } catch (error) {
-      throw new LlcpdError("BAD_SERVICE", `service ${use}: ${messageOf(error)}`, { cause: error });
+      const place = BUILT_IN.has(use) ? "" : placeOf(error);
+      throw new LlcpdError("BAD_SERVICE", `service ${use}: ${messageOf(error)}${place}`, { cause: error });
     }
   }
   return services;
@@ -43,7 +48,10 @@ export function hasPlugins(config: Config): boolean {
 }
 
 async function importDefault(use: string): Promise<unknown> {
-  const loaded = await import(await locate(use)).catch((error: unknown) => {
+  const url = await locate(use);
+  const loaded = await import(url).catch(async (error: unknown) => {
+    if (error instanceof SyntaxError && !placeOf(error))
+      throw new Error(error.message + (await placeOfSyntaxError(url)));
     if (!messageOf(error).startsWith("Cannot find package 'llcpd'")) throw error;
     throw new Error('it imports llcpd: run "npm link --ignore-scripts llcpd" in its folder');
   });

@@ -48,6 +48,10 @@ test.each([
   ["./p.mjs", "export default () => { throw new Error('needs a port'); };", "service ./p.mjs: needs a port"],
   ["./p.mjs", "export default { name: 'a', sap: 4, onConnection() {} };", "another service has SAP 4"],
   ["./p.mjs", "import 'llcpd/ndef';", 'run "npm link --ignore-scripts llcpd" in its folder'],
+  ["./p.mjs", "export default { onLink() {} };", "service ./p.mjs: service without a name"],
+  ["./p.mjs", "export default {\n  onLink( {\n};", "p.mjs, line 3)"],
+  ["./p.cjs", "\nnull.a;", "p.cjs, line 2)"],
+  ["./p.mjs", "\nJSON.parse('{');", "p.mjs, line 2)"],
   ["handover", undefined, "must hold bluetooth, bluetoothLe or wifi"],
 ])("--service %s stops the start with a reason (%#)", async (use, content, message) => {
   const box = sandbox();
