@@ -24,10 +24,14 @@ export interface Handler {
  * Resolves to false if a shutdown cut the program short, so that the next run must handle the event again. Any other
  * failure is reported, and counts as handled.
  */
-export async function runHandler(handler: Handler, input: string): Promise<boolean> {
+export async function runHandler(handler: Handler, input: string, variables: NodeJS.ProcessEnv): Promise<boolean> {
   const { program, args, timeoutSeconds, stopping } = handler;
   // A time limit must end the program's children too, so it then gets a process group of its own.
-  const child = spawn(program, args, { stdio: ["pipe", "inherit", "inherit"], detached: Boolean(timeoutSeconds) });
+  const child = spawn(program, args, {
+    stdio: ["pipe", "inherit", "inherit"],
+    detached: Boolean(timeoutSeconds),
+    env: { ...process.env, ...variables },
+  });
   child.stdin.on("error", () => {}).end(`${input}\n`);
   const endLimit = timeoutSeconds ? limit(child, timeoutSeconds * 1000, stopping) : (): boolean => false;
   const [status, signal] = await once(child, "exit").catch((error: unknown) => {

@@ -5,6 +5,7 @@ import type { ClientEvent } from "../../client/events.ts";
 import { type Arguments, command, flag, number, socketOption, text } from "../command.ts";
 import { clientOf } from "../daemon-client.ts";
 import { describeEvent } from "../describe.ts";
+import { eventVariables } from "../event-variables.ts";
 import { complain, interruptSignal, print, UsageError } from "../output.ts";
 import { runHandler } from "../run-handler.ts";
 
@@ -14,13 +15,16 @@ const options = {
     ...text("text, json, or nfc-data: a Standard NFC Data Package a line"),
     choices: ["text", "json", "nfc-data"],
   },
-  all: flag('Every event, not only messages. In JSON, "event" tells which'),
+  all: flag('Every event, such as the removal of a tag, and not only messages. In JSON, "event" tells which'),
   since: number("First replay the stored messages after this seq; 0 for all"),
   cursor: text("A file that remembers the place. Once it exists, it overrides --since"),
   id: text("Only messages with a record whose ID matches this URL pattern"),
   "record-type": text("Only messages with a record of this type, such as url"),
   "media-type": text('Only messages with a record of this media type, such as "image/*"'),
-  exec: text("Run this program for each event, with the JSON on its standard input"),
+  exec: text(
+    "Run this program for each event, with the JSON on its standard input, and LLCPD_EVENT, LLCPD_STATE, LLCPD_SEQ, " +
+      "LLCPD_SERIAL_NUMBER and LLCPD_TEXT set",
+  ),
   "exec-timeout": number("End the --exec program after this many seconds, and go on. Default: wait"),
   "max-age": number("Skip what is older than this many seconds, or from before the daemon's start"),
   count: number("Exit after this many messages"),
@@ -84,7 +88,8 @@ async function handle(event: ClientEvent, args: Arguments<typeof options>, stopp
     asPackage ? (await import("../nfc-data.ts")).nfcDataPackage(data) : all ? { event: type, ...data } : data,
   );
   if (exec !== undefined) {
-    return runHandler({ program: exec, args: words, timeoutSeconds: args["exec-timeout"], stopping }, line);
+    const handler = { program: exec, args: words, timeoutSeconds: args["exec-timeout"], stopping };
+    return runHandler(handler, line, eventVariables(event));
   }
   await print(...(json || (format ?? "text") !== "text" ? [line] : describeEvent(event)));
   return true;
