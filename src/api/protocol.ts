@@ -198,6 +198,8 @@ export interface Status {
   };
   /** Null if no broker is set. */
   readonly mqtt: MqttStatus | null;
+  /** `sap` is null for a service that only makes connections. */
+  readonly services: readonly { readonly name: string; readonly sap: number | null }[];
   readonly counters: Readonly<Counters>;
   readonly subscribers: number;
   /** Pushes, gets and locks that wait for a phone or a tag. */

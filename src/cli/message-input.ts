@@ -46,7 +46,7 @@ export async function messageFrom(args: Given, orStdin: boolean): Promise<Messag
     throw new UsageError("Give a text, a URL, --file, --ndef or --records");
   }
   const fromStdin = words.length === 0 || words.join() === "-";
-  const plain = fromStdin ? (await readTextInput("-")).replace(/\r?\n$/, "") : words.join(" ");
+  const plain = fromStdin ? (await readTextInput("-")).replace(/(\r?\n|\r)$/, "") : words.join(" ");
   if (fromStdin && plain === "") throw inputError("-", "it is empty");
   const record = recordOfTyped(plain, lang);
   if (!fromStdin && record.recordType === "text") nameOtherMeaning(plain);

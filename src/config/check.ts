@@ -11,6 +11,9 @@ import { hideInText } from "./secrets.ts";
 /** A wrong value under these keys is never quoted, since it may be a password that has landed in the wrong place. */
 const MAY_HOLD_SECRETS = /^(mqtt|service(?!Timeout)|resetCommand)/;
 
+/** The most that a record adds to its text or URL: the long header, the type, and a language. */
+const RECORD_OVERHEAD = 10;
+
 export class ConfigError extends LlcpdError<"BAD_CONFIG"> {
   constructor(message: string) {
     super("BAD_CONFIG", message);
@@ -67,6 +70,9 @@ export function checkConfig(
   });
   if (config.emulateTag && config.role === "initiator") {
     throw new ConfigError(`${sourceOf("role")}: role "initiator" never listens, which emulateTag needs`);
+  }
+  if (Buffer.byteLength(config.offer ?? "") + RECORD_OVERHEAD > config.maxMessageBytes) {
+    throw new ConfigError(`${sourceOf("offer")}: offer is longer than maxMessageBytes allows`);
   }
   return { ...config, socket: config.socket ?? ownSocket(env), inbox: config.inbox ?? join(stateFolder(env), "inbox") };
 }

@@ -20,10 +20,13 @@ import { count } from "../base/strings.ts";
 import { VERSION } from "../base/version.ts";
 import type { Config } from "../config/schema.ts";
 import type { Inbox } from "../inbox/inbox.ts";
-import { Outbox } from "../outbox/outbox.ts";
+import { encodeMessage } from "../ndef/encoder.ts";
+import { recordOfTyped } from "../ndef/typed-text.ts";
+import { type Fallback, Outbox } from "../outbox/outbox.ts";
 import type { Transfer, Transferred, Transfers } from "../outbox/transfers.ts";
 import type { Device } from "../reader/device.ts";
 import { Reader } from "../reader/reader.ts";
+import { register } from "../services/registry.ts";
 import type { Service } from "../services/service.ts";
 import { checkDefaultServerGet } from "../services/snep/snep-client.ts";
 import { SNEP_NAME } from "../services/snep/snep-message.ts";
@@ -70,7 +73,7 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     super();
     this.#dependencies = dependencies;
     this.inbox = dependencies.inbox;
-    this.#outbox = new Outbox(dependencies.clock);
+    this.#outbox = new Outbox(dependencies.clock, this.#offer());
     this.#startedAt = dependencies.clock.now();
     const { signal } = this.#stopping;
     setMaxListeners(0, signal);
@@ -112,6 +115,7 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
       link: readers.find(({ link }) => link)?.link ?? null,
       inbox: this.inbox.status,
       mqtt: this.mqtt?.status ?? null,
+      services: register(this.#dependencies.services).map(({ service, sap = null }) => ({ name: service.name, sap })),
       counters: { ...this.#dependencies.counters },
       subscribers: this.#subscribers,
       queued: this.#outbox.size,
@@ -155,23 +159,19 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
   }
 
   async push(params: unknown, options: RequestOptions = {}): Promise<Delivery> {
-    const { config, counters, log } = this.#dependencies;
+    const { config } = this.#dependencies;
     const { message, timeoutMs, repeat, ...rest } = checkParams(pushParams, params);
     if (rest.target === "tag") this.#checkReadsTags(["target"]);
     if (rest.target === "tag" && rest.service) throw new ParamsError(["service"], "a tag has no services");
     const ndef = messageBytes(message, config.maxMessageBytes);
-    const delivered = (delivery: Delivery): Delivery => {
-      counters.pushes++;
-      log.info(`${delivery.reader}: pushed ${count(ndef.length, "byte")} by ${delivery.via}`);
-      return delivery;
+    const onEach = (each: Delivery): void => {
+      this.#pushed(ndef, each);
+      options.onDelivered?.(each);
     };
-    const onEach = (delivery: Delivery): void => {
-      const told = delivered(delivery);
-      options.onDelivered?.(told);
-    };
-    return delivered(
-      await this.#submit({ kind: "push", ndef, ...rest }, timeoutMs, options, repeat ? onEach : undefined),
-    );
+    const request = { kind: "push", ndef, ...rest } as const;
+    const delivery = await this.#submit(request, timeoutMs, options, repeat ? onEach : undefined);
+    this.#pushed(ndef, delivery);
+    return delivery;
   }
 
   async get(params: unknown, options: RequestOptions = {}): Promise<Received & Delivery> {
@@ -194,6 +194,22 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     const delivery = await this.#submit(request, timeoutMs, options);
     log.info(`${delivery.reader}: locked tag ${delivery.serialNumber}`);
     return delivery;
+  }
+
+  /** The push that the setting `offer` stands for. */
+  #offer(): Fallback<Transfer, Transferred> | undefined {
+    const { offer } = this.#dependencies.config;
+    if (offer === undefined) return undefined;
+    const ndef = encodeMessage([recordOfTyped(offer)]);
+    return {
+      request: { kind: "push", target: "peer", ndef, onProgress: (): void => {} },
+      onEach: (delivery: Delivery): void => this.#pushed(ndef, delivery),
+    };
+  }
+
+  #pushed(ndef: Buffer, { reader, via }: Delivery): void {
+    this.#dependencies.counters.pushes++;
+    this.#dependencies.log.info(`${reader}: pushed ${count(ndef.length, "byte")} by ${via}`);
   }
 
   #checkReadsTags(path: readonly string[]): void {

@@ -8,7 +8,6 @@ import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
 import { type Log, prefixed } from "../base/log.ts";
 import { ConfigError } from "../config/check.ts";
-import { hideInText } from "../config/secrets.ts";
 import { BrokerConnection } from "./broker-connection.ts";
 import { discovery, eventPayload } from "./home-assistant.ts";
 import { MessageFeed } from "./message-feed.ts";
@@ -114,7 +113,7 @@ class Bridge {
         (connection) => this.#serve(connection),
         (error: unknown) => error,
       );
-      const why = hideInText(messageOf(reason)) || (codeOf(reason) ?? "the connection failed");
+      const why = messageOf(reason) || (codeOf(reason) ?? "the connection failed");
       if (!signal.aborted) this.#report(`no connection to the broker (${why}); messages wait in the inbox`);
       await sleep(systemClock, RETRY_MS, signal);
     }

@@ -2,7 +2,6 @@
  * One connection to a broker. Nothing outlives it: MQTT.js would send what was not acknowledged again on its next
  * connection, however late, so each connection gets a client of its own.
  */
-import { setMaxListeners } from "node:events";
 import { Socket } from "node:net";
 import { connect, type IClientOptions, type IClientPublishOptions, type MqttClient } from "mqtt";
 import { systemClock } from "../base/clock.ts";
@@ -32,7 +31,6 @@ export class BrokerConnection {
   #unacknowledgedBytes = 0;
 
   private constructor(url: string, options: IClientOptions) {
-    setMaxListeners(0, this.ended);
     this.#client = connect(url, { ...options, reconnectPeriod: 0, resubscribe: false })
       .on("connect", ({ properties }) => {
         this.#maxPacketBytes = properties?.maximumPacketSize ?? Infinity;

@@ -1,6 +1,7 @@
 /** Turns a payload on the MQTT push topic into a push. */
 import type { DaemonApi } from "../api/daemon-api.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
+import { recordOfTyped } from "../ndef/typed-text.ts";
 
 /** A push by socket ends with its client's connection. A push by MQTT has none, so it needs a time limit. */
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -11,8 +12,7 @@ function paramsOf(payload: string): object {
     const value = JSON.parse(payload);
     if (value?.message !== undefined) return value;
   } catch {}
-  const isUrl = /^[a-z][\w+.-]*:\/\/\S+$/i.test(payload);
-  return { message: isUrl ? { records: [{ recordType: "url", url: payload }] } : payload };
+  return { message: { records: [recordOfTyped(payload)] } };
 }
 
 /** Resolves to the payload for the result topic. */

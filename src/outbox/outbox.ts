@@ -33,13 +33,23 @@ export interface Attempt<Request, Result> {
   fail(error: unknown): void;
 }
 
+/** What each visitor gets that no job is waiting for. It is not in the queue, and never ends. */
+export interface Fallback<Request, Result> {
+  readonly request: Request;
+  onEach(result: Result): void;
+}
+
 export class Outbox<Request, Result> {
   readonly #clock: Clock;
+  readonly #fallback: Fallback<Request, Result> | undefined;
+  /** The visitors that have had a job or the fallback. */
+  readonly #served = new WeakSet<object>();
   readonly #jobs = new Set<Job<Request, Result>>();
   readonly #watchers = new Set<() => void>();
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, fallback?: Fallback<Request, Result>) {
     this.#clock = clock;
+    this.#fallback = fallback;
   }
 
   get size(): number {
@@ -73,10 +83,9 @@ export class Outbox<Request, Result> {
 
   /** Hands out the first job that `suits` accepts, that is not running, and that this visitor has not had. */
   take(visitor: object, suits: (request: Request) => boolean): Attempt<Request, Result> | undefined {
-    const job = [...this.#jobs].find(
-      ({ running, triedOn, request }) => !running && !triedOn.has(visitor) && suits(request),
-    );
-    if (!job) return undefined;
+    const job = this.#waiting().find(({ triedOn, request }) => !triedOn.has(visitor) && suits(request));
+    if (!job) return this.#takeFallback(visitor, suits);
+    this.#served.add(visitor);
     job.running = true;
     job.triedOn.add(visitor);
     const release = (lastError: unknown): void => {
@@ -103,7 +112,7 @@ export class Outbox<Request, Result> {
 
   /** The first request that `suits` accepts and that is not running. */
   peek(suits: (request: Request) => boolean): Request | undefined {
-    return [...this.#jobs].find(({ running, request }) => !running && suits(request))?.request;
+    return this.#waiting().find(({ request }) => suits(request))?.request;
   }
 
   /** Calls `watcher` whenever a job may have become available, until `signal` aborts. */
@@ -115,6 +124,19 @@ export class Outbox<Request, Result> {
 
   close(): void {
     for (const job of this.#jobs) this.#end(job, new LlcpdError("STOPPED", "the daemon is stopping"));
+  }
+
+  /** Jobs that repeat come last: they never leave the queue, and a tag takes only one job. */
+  #waiting(): Job<Request, Result>[] {
+    const waiting = [...this.#jobs].filter(({ running }) => !running);
+    return [...waiting.filter(({ onEach }) => !onEach), ...waiting.filter(({ onEach }) => onEach)];
+  }
+
+  #takeFallback(visitor: object, suits: (request: Request) => boolean): Attempt<Request, Result> | undefined {
+    if (!this.#fallback || this.#served.has(visitor) || !suits(this.#fallback.request)) return undefined;
+    this.#served.add(visitor);
+    const { request, onEach } = this.#fallback;
+    return { request, signal: new AbortController().signal, succeed: onEach, fail: (): void => {} };
   }
 
   #end(job: Job<Request, Result>, error: Error): void {

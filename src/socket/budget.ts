@@ -1,4 +1,4 @@
-/** The memory that all clients of the socket share, for long lines coming in and large messages going out. */
+/** The memory that all clients of the socket share, for long lines on their way in and large messages on their way out. */
 import { type Clock, sleep } from "../base/clock.ts";
 
 /** Each client may hold this much without asking, so a full budget never stops an ordinary request or message. */

@@ -71,7 +71,8 @@ describe("listen", () => {
   test("--exec passes each event on standard input, never through a shell, and goes on after a failure", async () => {
     const { box, deliver } = await liveDaemon();
     for (const text of ["$(touch hacked)", "b"]) await deliver(textMessage(text));
-    const program = "console.log(process.argv[1], JSON.parse(fs.readFileSync(0)).records[0].text); process.exit(3)";
+    const program =
+      "console.log(process.argv[1], JSON.parse(fs.readFileSync(0)).seq, process.env.LLCPD_TEXT); process.exit(3)";
     const outcome = await box.llcpd([
       "listen",
       "--since",
@@ -87,7 +88,7 @@ describe("listen", () => {
     ]).exited;
     expect(outcome).toMatchObject({
       status: 0,
-      stdout: "$HOME $(touch hacked)\n$HOME b\n",
+      stdout: "$HOME 1 $(touch hacked)\n$HOME 2 b\n",
       stderr: expect.stringContaining("status 3"),
     });
     const missing = await box.llcpd(["listen", "--since", "0", "--cursor", "place", "--exec", "echo hello"]).exited;
@@ -97,6 +98,15 @@ describe("listen", () => {
       "0\n",
     ]);
   });
+});
+
+test("status lists the services", async () => {
+  const { box } = await liveDaemon({ service: ["snep-validation"] });
+  expect((await box.llcpd(["status"]).exited).stdout.match(/^service.*/gm)).toEqual([
+    "service   urn:nfc:sn:snep at SAP 4",
+    "service   com.android.npp at SAP 16",
+    "service   urn:nfc:xsn:nfc-forum.org:snep-validation at SAP 17",
+  ]);
 });
 
 describe("push", () => {

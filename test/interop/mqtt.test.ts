@@ -133,12 +133,12 @@ test("with TLS and a password, and pushing from a topic switched on", async () =
   const settings = configFor(box, url, 'ca = "ca.pem"\nusername = "llcpd"\nallowPush = true');
   const daemon = await box.daemon(["--device", "sim", ...settings], { env: { LLCPD_MQTT_PASSWORD: "s3cret" } });
   await until(() => on("llcpd/hall/availability").length);
-  for (const payload of ["https://example.org", '{"message":"hi"}', '{"message":1}']) {
+  for (const payload of ["www.example.org\n", '{"message":"hi"}', '{"message":1}']) {
     await client.publishAsync("llcpd/hall/push", payload, { qos: 1 });
   }
   await until(() => on("llcpd/hall/push/result").length);
   expect((await box.client.tap()).received).toMatchObject([
-    { records: [{ url: "https://example.org" }] },
+    { records: [{ url: "https://www.example.org" }] },
     { records: [{ text: "hi" }] },
   ]);
   await until(() => on("llcpd/hall/push/result").length === 3);

@@ -10,7 +10,13 @@ export function sandbox(finished = onTestFinished) {
   const folder = mkdtempSync(join(tmpdir(), "llcpd-test-"));
   const path = (name: string) => join(folder, name);
   const socket = path("llcpd.sock");
-  const env = { PATH: process.env.PATH, HOME: folder, LLCPD_SOCKET: socket, LLCPD_INBOX: path("inbox") };
+  const env = {
+    PATH: process.env.PATH,
+    HOME: folder,
+    LLCPD_SOCKET: socket,
+    LLCPD_INBOX: path("inbox"),
+    LLCPD_CONFIG: "/dev/null",
+  };
   const programs: Program[] = [];
   finished(async () => {
     await Promise.allSettled(programs.map((program) => program.stop("SIGKILL")));

@@ -5,7 +5,7 @@ import { print } from "../output.ts";
 
 export const config = command({
   name: "config",
-  describe: 'Print the settings that "run" would use with the same flags, secrets hidden',
+  describe: 'Print the service\'s settings, or those that "run" would use with --config, secrets hidden',
   options: daemonOptions,
   async run(flags) {
     const { loadConfigOrService: loadConfig } = await import("../service-config.ts");
