@@ -5,6 +5,7 @@ import { liveDaemon } from "./support/live.ts";
 import { textMessage, urlMessage } from "./support/messages.ts";
 import { hasProgram } from "./support/outside.ts";
 import { CLI, until } from "./support/processes.ts";
+import { sandbox } from "./support/sandbox.ts";
 
 const example = (name: string) => resolve("examples", name);
 
@@ -21,6 +22,15 @@ test.for([
   }
   await subscriber.waitFor('lines"\n');
   expect(subscriber.stdout).toBe('1 "https://example.org"\n2 "two\\nlines"\n');
+});
+
+test("subscriber.py says so when the daemon is away", async ({ skip }) => {
+  if (!hasProgram("python3")) skip();
+  const box = sandbox();
+  expect(await box.start("python3", [example("subscriber.py"), box.socket]).exited).toMatchObject({
+    status: 1,
+    stderr: `cannot reach llcpd at ${box.socket}: No such file or directory\n`,
+  });
 });
 
 test("subscriber.sh appends each message to a file", async () => {

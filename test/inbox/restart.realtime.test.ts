@@ -19,8 +19,7 @@ test.each([
   await first.close();
   const second = (await inboxAt(path)).inbox;
   await second.deliver(textMessage("a"), { ...arrival, confirm: async () => {} });
-  expect(second.seq).toBe(seq);
-  expect(second.ages.of(1)).toBe(Infinity);
+  expect([second.seq, second.ages.of(1)]).toEqual([seq, Infinity]);
 });
 
 const tagWith = (text: string) => KINDS.type2.make(KINDS.type2.first, textMessage(text));
@@ -38,16 +37,16 @@ async function runWith(tag: ReturnType<typeof TAGS.type2>, options: RigOptions, 
 }
 
 test.each([
-  ["lay there throughout", "a", 0, undefined, 0],
-  ["has another message now", "b", 0, undefined, 1],
-  ["comes back later", "a", 1500, undefined, 1],
+  ["lay there throughout", "a", 0, {}, 0],
+  ["has another message now", "b", 0, {}, 1],
+  ["comes back later", "a", 1500, {}, 1],
   ["is there after a long stop", "a", 0, { time: -60_000 }, 1],
   ["is there after a boot", "a", 0, { boot: "other" }, 1],
 ])("after a restart, a tag that %s", async (_name, text, emptyMs, change, times) => {
   const inbox = sandbox().path("inbox");
   await runWith(tagWith("a"), { inbox });
   const file = `${inbox}/tags.json`;
-  if (change) writeFileSync(file, JSON.stringify({ ...JSON.parse(readFileSync(file, "utf8")), ...change }));
+  writeFileSync(file, JSON.stringify({ ...JSON.parse(readFileSync(file, "utf8")), ...change }));
   const { counters } = await runWith(tagWith(text), { inbox }, emptyMs);
   expect(counters).toMatchObject({ tags: times, messages: times });
 });

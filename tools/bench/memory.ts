@@ -78,7 +78,7 @@ async function fillInbox(inbox: string): Promise<void> {
   await stopped;
 }
 
-/** Each load gets a new daemon. The taps are asked for first, since the loads can take every place on the socket. */
+/** Each load gets a new daemon. The phone's tap is asked for first, since the loads can take every place on the socket. */
 async function measure(folder: string, loads: readonly Load[]): Promise<{ peakMiB: number; pushed: boolean }> {
   const path = join(folder, "socket");
   const daemon = runDaemon(folder, join(folder, "llcpd.toml"));

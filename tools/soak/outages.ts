@@ -1,4 +1,4 @@
-/** Takes real processes through outages and housekeeping in a seeded order. Nothing may be lost or late. */
+/** Takes real processes through outages and housekeeping, in a seeded order, and checks that nothing is lost or late. */
 import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { codeOf } from "../../src/base/errors.ts";
