@@ -1,10 +1,10 @@
 /** Web NFC's "create NDEF message": turns what a program gives into the records that the encoder takes. */
 import { MIMEType } from "node:util";
-import { bytes, hex, startsWith, u32 } from "../../base/bytes.ts";
+import { bytes, u32 } from "../../base/bytes.ts";
 import { MAX_NESTING } from "../../ndef/decoder.ts";
 import { Tnf } from "../../ndef/framing.ts";
 import type { NdefRecord, RecordInit } from "../../ndef/record.ts";
-import { textHeader } from "../../ndef/types/text.ts";
+import { bufferOf, EXTERNAL_TYPE, LOCAL_TYPE, payloadOf, textEncoding, textPayload } from "./record-data.ts";
 
 export type BufferSource = ArrayBuffer | ArrayBufferView;
 
@@ -26,27 +26,6 @@ export type NDEFMessageSource = string | BufferSource | NDEFMessageInit;
 
 /** The decoded record behind each NDEFRecord, so that a record that is passed on keeps its exact bytes. */
 export const decodedRecords = new WeakMap<object, NdefRecord>();
-
-const EXTERNAL_TYPE = /^[a-z0-9.-]+:[\w()+,\-:=@;$!*'.]+$/i;
-const LOCAL_TYPE = /^[a-z0-9][\w()+,\-=@;$!*'.]*$/;
-/** The encoder's name for each of Web NFC's encodings. Plain "utf-16" means little-endian. */
-const ENCODINGS = new Map<string, NonNullable<RecordInit["encoding"]>>([
-  ["utf-8", "utf-8"],
-  ["utf-16", "utf-16le"],
-  ["utf-16le", "utf-16le"],
-  ["utf-16be", "utf-16be"],
-]);
-
-function bufferOf(data: unknown): Buffer | undefined {
-  if (ArrayBuffer.isView(data)) return Buffer.from(data.buffer, data.byteOffset, data.byteLength);
-  return data instanceof ArrayBuffer ? Buffer.from(data) : undefined;
-}
-
-function payloadOf({ recordType = "mime", data }: NDEFRecordInit): Buffer {
-  const payload = bufferOf(data);
-  if (!payload) throw new TypeError(`the data of a ${recordType} record must be an ArrayBuffer or a view of one`);
-  return payload;
-}
 
 export function createRecords(source: NDEFMessageSource): RecordInit[] {
   if (typeof source === "string" || bufferOf(source)) return [createRecord({ data: source })];
@@ -109,14 +88,9 @@ function createLocal(init: NDEFRecordInit & { readonly recordType: string }, par
 
 function createText(init: NDEFRecordInit): RecordInit {
   const lang = init.lang ?? "en";
-  const encoding = ENCODINGS.get(init.encoding ?? "utf-8");
-  if (!encoding) throw new TypeError(`the encoding must be one of ${[...ENCODINGS.keys()].join(", ")}`);
-  if (lang.length > 63) throw new DOMException("the language tag is longer than 63 characters", "SyntaxError");
+  const encoding = textEncoding(init.encoding ?? "utf-8", lang);
   if (typeof init.data === "string") return { text: init.data, lang, encoding };
-  const text = payloadOf(init);
-  // Without a byte-order mark, readers would take little-endian text for big-endian.
-  const needsMark = encoding === "utf-16le" && !startsWith(text, hex("FF FE")) && !startsWith(text, hex("FE FF"));
-  return { payload: bytes(textHeader(lang, encoding), hex(needsMark ? "FF FE" : ""), text) };
+  return { payload: textPayload(payloadOf(init), lang, encoding) };
 }
 
 /** A smart poster's type, size or action. Web NFC's own example gives these as a string and numbers, not bytes. */

@@ -4,7 +4,7 @@ import { decodeMessage } from "../../ndef/decoder.ts";
 import { encodeMessage } from "../../ndef/encoder.ts";
 import { Tnf } from "../../ndef/framing.ts";
 import { EncodeError, type NdefRecord, type RecordInit } from "../../ndef/record.ts";
-import { readTextHeader } from "../../ndef/types/text.ts";
+import { readTextHeader } from "../../ndef/types/text-header.ts";
 import {
   createRecord,
   createRecords,

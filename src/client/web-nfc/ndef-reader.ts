@@ -2,9 +2,11 @@
 import { parseIdPattern, type RecordFilter } from "../../ndef/filter.ts";
 import { Client, type ClientOptions } from "../client.ts";
 import type { ClientEvent } from "../events.ts";
-import type { NDEFMessageInit, NDEFMessageSource } from "./create.ts";
+import type { NDEFMessageSource } from "./create.ts";
+import { toDomException } from "./exceptions.ts";
 import { initForDecoded, NDEFReadingEvent, NO_RECORDS } from "./ndef-message.ts";
-import { type NDEFPushOptions, NDEFWriter, toDomException } from "./ndef-writer.ts";
+import { type NDEFPushOptions, NDEFWriter } from "./ndef-writer.ts";
+import { readingOf } from "./readings.ts";
 
 export interface NDEFScanOptions extends RecordFilter {
   /** Stops the scan. A scan that is not stopped keeps the program running, and outlasts restarts of the daemon. */
@@ -50,16 +52,15 @@ export class NDEFReader extends EventTarget {
   }
 
   async #dispatch(events: AsyncIterable<ClientEvent>, filtered: boolean): Promise<void> {
-    const reading = (serialNumber: string, message: NDEFMessageInit): boolean =>
-      this.dispatchEvent(new NDEFReadingEvent("reading", { serialNumber, message }));
-    for await (const { type, data } of events) {
-      if (type === "message") reading(data.serialNumber, { records: data.records.map(initForDecoded) });
-      if (type !== "tag" || data.state !== "arrived" || data.content === "message" || data.content === "ignored") {
-        continue;
-      }
+    for await (const event of events) {
+      const reading = event.type === "message" || event.type === "tag" ? readingOf(event.data) : undefined;
+      if (reading === "error") this.dispatchEvent(new Event("error"));
       // An empty tag is a reading with no records, which no filter matches.
-      if (data.content !== "empty") this.dispatchEvent(new Event("error"));
-      else if (!filtered) reading(data.serialNumber, NO_RECORDS);
+      else if (reading && (reading.records.length > 0 || !filtered)) {
+        const { serialNumber, records } = reading;
+        const message = records.length > 0 ? { records: records.map(initForDecoded) } : NO_RECORDS;
+        this.dispatchEvent(new NDEFReadingEvent("reading", { serialNumber, message }));
+      }
     }
   }
 }
