@@ -1,0 +1,28 @@
+/** The entry point of /web-nfc.js: gives a page Web NFC, unless its browser has it. */
+import { Adapter } from "./adapter.ts";
+import { NDEFMessage, NDEFReadingEvent, NDEFRecord } from "./message-classes.ts";
+import { readerClass } from "./reader-class.ts";
+
+/** Pages ask for the permission "nfc" before they scan, and a browser without Web NFC throws at that name. */
+function answerPermissionQueries(state: PermissionState): void {
+  const permissions: Permissions | undefined = navigator.permissions;
+  if (!permissions) return;
+  const query = permissions.query.bind(permissions);
+  permissions.query = async (descriptor: PermissionDescriptor): Promise<PermissionStatus> =>
+    Object(descriptor).name === "nfc"
+      ? Object.assign(new EventTarget(), { name: "nfc", state, onchange: null })
+      : query(descriptor);
+}
+
+if (!("NDEFReader" in globalThis)) {
+  const script = document.currentScript;
+  if (!(script instanceof HTMLScriptElement)) {
+    throw new Error('load web-nfc.js with <script src="…" data-token="…">, and not as a module');
+  }
+  const { token = "" } = script.dataset;
+  const NDEFReader = readerClass(new Adapter(script.src, token));
+  for (const [name, value] of Object.entries({ NDEFReader, NDEFMessage, NDEFRecord, NDEFReadingEvent })) {
+    Object.defineProperty(globalThis, name, { value, writable: true, configurable: true });
+  }
+  answerPermissionQueries(token ? "granted" : "denied");
+}
