@@ -1,0 +1,117 @@
+/** What the page knows of the daemon, and how each piece of news changes that. It does no I/O. */
+import type { Delivery, MessageEvent, NoticeEvent, Status, TagEvent } from "../../api/protocol.ts";
+import type { Notified } from "../browser/rpc-connection.ts";
+
+/** The oldest messages leave the page once there are more than this, in number or in characters of base64. */
+export const KEPT = { messages: 500, size: 16 * 1024 * 1024 } as const;
+
+export interface SeenTag extends TagEvent {
+  /** The length of the message on the tag, if it is known. */
+  readonly used?: number;
+  /** True once this page has written it. */
+  readonly written?: boolean;
+}
+
+export interface PageState {
+  readonly connected: boolean;
+  /** Why there is no connection to the daemon. */
+  readonly outage?: { readonly code: string; readonly message: string };
+  readonly version?: string;
+  readonly readers: Status["readers"];
+  /** The tags that lie on the readers, and for a reader with none the last that left. */
+  readonly tags: readonly SeenTag[];
+  /** The newest comes first. */
+  readonly messages: readonly MessageEvent[];
+  /** The latest `seq` when the page connected. The messages after it have arrived since. */
+  readonly storedUpTo: number;
+  /** The `seq` of the oldest message that the daemon still has. */
+  readonly oldest: number;
+  readonly inboxError?: string | null;
+  readonly notice?: NoticeEvent;
+}
+
+export type News =
+  | Notified
+  | { readonly type: "connected"; readonly data: { readonly seq: number } }
+  | { readonly type: "lost"; readonly data: NonNullable<PageState["outage"]> }
+  | { readonly type: "status"; readonly data: Status }
+  | { readonly type: "written"; readonly data: Delivery & { readonly bytes: number } }
+  | { readonly type: "dismissed"; readonly data?: undefined };
+
+export const INITIAL_STATE: PageState = {
+  connected: false,
+  readers: [],
+  tags: [],
+  messages: [],
+  storedUpTo: 0,
+  oldest: 1,
+};
+
+export function nextState(state: PageState, { type, data }: News): PageState {
+  switch (type) {
+    case "connected":
+      // The daemon may have come back with another inbox, so the messages are fetched anew.
+      return { ...state, connected: true, outage: undefined, storedUpTo: data.seq, messages: [] };
+    case "lost":
+      return { ...state, connected: false, outage: data, readers: [], tags: [], inboxError: null };
+    case "status": {
+      const { version, readers, inbox } = data;
+      return { ...state, version, readers, oldest: inbox.seq - inbox.messages + 1, inboxError: inbox.error };
+    }
+    case "reader":
+      return { ...state, readers: state.readers.map((r) => (r.reader === data.reader ? { ...data, link: null } : r)) };
+    case "link": {
+      const link = data.state === "up" ? data : null;
+      return { ...state, readers: state.readers.map((r) => (r.reader === data.reader ? { ...r, link } : r)) };
+    }
+    case "tag":
+      return { ...state, tags: withTag(state.tags, data) };
+    case "message": {
+      const isLive = data.seq > Math.max(state.storedUpTo, state.messages[0]?.seq ?? 0);
+      const tags = isLive && data.ndef ? withContent(state.tags, data, { used: sizeOf(data.ndef) }) : state.tags;
+      return { ...state, tags, messages: withMessage(state.messages, data) };
+    }
+    case "written":
+      return { ...state, tags: withContent(state.tags, data, { used: data.bytes, written: true }) };
+    case "gap":
+      return { ...state, oldest: Math.max(state.oldest, data.to + 1) };
+    case "notice":
+      return { ...state, notice: data };
+    case "dismissed":
+      return { ...state, notice: undefined };
+  }
+}
+
+export function sizeOf(base64: string): number {
+  return Buffer.byteLength(base64, "base64");
+}
+
+function withTag(tags: readonly SeenTag[], event: TagEvent): SeenTag[] {
+  const here = tags.filter(({ reader, state }) => reader === event.reader && state === "arrived");
+  const same = here.find(({ serialNumber }) => serialNumber === event.serialNumber);
+  const staying = here.filter((tag) => tag !== same);
+  const elsewhere = tags.filter(({ reader }) => reader !== event.reader);
+  if (event.state === "removed") {
+    return [...elsewhere, ...(staying.length > 0 ? staying : [{ ...event, ...same, state: event.state }])];
+  }
+  return [...elsewhere, ...staying, { ...event, used: event.content === "empty" ? 0 : undefined }];
+}
+
+function withContent(tags: readonly SeenTag[], { reader, serialNumber }: Delivery, news: Partial<SeenTag>): SeenTag[] {
+  return tags.map((tag) =>
+    tag.reader === reader && tag.serialNumber === serialNumber
+      ? { ...tag, content: "message", error: undefined, ...news }
+      : tag,
+  );
+}
+
+function withMessage(messages: readonly MessageEvent[], message: MessageEvent): readonly MessageEvent[] {
+  if (messages.some(({ seq }) => seq === message.seq)) return messages;
+  let size = 0;
+  return [message, ...messages]
+    .sort((a, b) => b.seq - a.seq)
+    .filter(({ ndef }, index) => {
+      size += ndef.length;
+      return index === 0 || (index < KEPT.messages && size <= KEPT.size);
+    });
+}

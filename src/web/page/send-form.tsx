@@ -1,0 +1,127 @@
+/** The form that sends a link, a text, a contact or a Wi-Fi network to a tag or a phone. */
+import type { JSX } from "preact";
+import { useMemo, useRef, useState } from "preact/hooks";
+import { type Draft, EMPTY_DRAFT, encodeDraft, KINDS, type Kind } from "./draft.ts";
+import type { SeenTag } from "./page-state.ts";
+import type { Sending, Target } from "./use-sending.ts";
+import { Check, Choice, Field, type FieldLook, Gauge } from "./widgets.tsx";
+import { byteCount, chipName } from "./wording.ts";
+
+const TARGETS = { tag: "A tag", peer: "A phone" } as const;
+const FIELDS: Readonly<Record<Kind, readonly (FieldLook & { name: keyof Draft; label: string })[]>> = {
+  url: [{ name: "url", label: "Address", inputMode: "url", placeholder: "https://example.org" }],
+  text: [{ name: "text", label: "Message", type: "lines" }],
+  contact: [
+    { name: "name", label: "Name" },
+    { name: "organization", label: "Organization" },
+    { name: "phone", label: "Phone number", inputMode: "tel" },
+    { name: "email", label: "Email", inputMode: "email" },
+  ],
+  wifi: [
+    { name: "ssid", label: "Network name" },
+    { name: "key", label: "Password", placeholder: "None if open" },
+  ],
+};
+
+interface SendFormProps {
+  readonly sending: Sending;
+  readonly connected: boolean;
+  /** The tag that was seen last. The message is measured against it. */
+  readonly tag?: SeenTag;
+}
+
+export function SendForm({ sending, connected, tag }: SendFormProps): JSX.Element {
+  const [kind, setKind] = useState<Kind>("url");
+  const [draft, setDraft] = useState<Draft>(EMPTY_DRAFT);
+  const [target, setTarget] = useState<Target>("tag");
+  const [onlyBlank, setOnlyBlank] = useState(false);
+  const [series, setSeries] = useState(false);
+  // A half-typed field is no mistake until the button is pressed.
+  const [refused, setRefused] = useState<Kind | undefined>(undefined);
+  const ndef = useMemo(() => encodeDraft(kind, draft), [kind, draft]);
+  const button = useRef<HTMLButtonElement | null>(null);
+  const { waitingFor } = sending;
+  const toTag = target === "tag";
+  const submit = (event: Event): void => {
+    event.preventDefault();
+    setRefused(typeof ndef === "string" ? kind : undefined);
+    if (typeof ndef === "string") return;
+    // The fields are about to be disabled, and would lose the keyboard's focus.
+    button.current?.focus();
+    if (waitingFor) sending.cancel();
+    else void sending.send({ ndef, target, overwrite: !onlyBlank, series: series && toTag });
+  };
+  const [start, stop] = toTag ? ["Write to a tag", series ? "Stop" : "Cancel"] : ["Send to a phone", "Cancel"];
+  return (
+    <form class="card" aria-label="Send" onSubmit={submit}>
+      <h2>Send</h2>
+      <fieldset class="stack" disabled={Boolean(waitingFor)}>
+        <Choice label="What" options={KINDS} value={kind} onValue={setKind} />
+        <div class="fields">
+          {FIELDS[kind].map(({ name, ...field }) => (
+            <Field
+              key={name}
+              {...field}
+              value={draft[name]}
+              onValue={(text) => setDraft((d) => ({ ...d, [name]: text }))}
+            />
+          ))}
+        </div>
+        <Choice label="To" options={TARGETS} value={target} onValue={setTarget} />
+        {toTag && (
+          <div class="checks">
+            <Check label="Blank tags only" value={onlyBlank} onValue={setOnlyBlank} />
+            <Check label="One tag after another" value={series} onValue={setSeries} />
+          </div>
+        )}
+      </fieldset>
+      {typeof ndef !== "string" && <Size bytes={ndef.length} tag={toTag ? tag : undefined} />}
+      {typeof ndef === "string" && refused === kind && (
+        <p class="bad" role="alert">
+          {ndef}
+        </p>
+      )}
+      <button ref={button} type="submit" class={waitingFor ? "" : "primary"} disabled={!connected}>
+        {waitingFor ? stop : start}
+      </button>
+      <Outcome sending={sending} tagIsDone={tag?.state === "arrived" && Boolean(tag.written)} />
+    </form>
+  );
+}
+
+function Size({ bytes, tag }: { bytes: number; tag: SeenTag | undefined }): JSX.Element {
+  if (tag?.capacity === undefined) return <p class="muted">{byteCount(bytes)}</p>;
+  const which = `${tag.state === "arrived" ? "this" : "the last"} ${chipName(tag)}`;
+  const over = bytes - tag.capacity;
+  if (tag.writable === false) return <p class="bad">{`${byteCount(bytes)}, but ${which} is locked`}</p>;
+  return (
+    <div class="size">
+      <Gauge label="Size" used={bytes} of={tag.capacity} />
+      <p class={over > 0 ? "bad" : "muted"}>
+        {over > 0
+          ? `${byteCount(bytes)}: ${over} too many for ${which}`
+          : `${bytes} of ${byteCount(tag.capacity)} on ${which}`}
+      </p>
+    </div>
+  );
+}
+
+function Outcome({ sending, tagIsDone }: { sending: Sending; tagIsDone: boolean }): JSX.Element {
+  const { waitingFor, progress, result } = sending;
+  // A tag gets one write for each time that it arrives.
+  const forTag = tagIsDone ? "Take this tag away, and hold the next to the reader." : "Hold a tag to the reader.";
+  const waiting = waitingFor === "tag" ? forTag : "Hold a phone to the reader.";
+  return (
+    <div class="outcome" role="status">
+      {result && <p class={`result ${result.tone}`}>{result.text}</p>}
+      {waitingFor && (
+        <progress
+          aria-label="Progress"
+          {...(progress && { value: progress.bytes, max: progress.total })}
+          key={!progress}
+        />
+      )}
+      {waitingFor && <p>{progress ? `Keep it still: ${progress.bytes} of ${byteCount(progress.total)}` : waiting}</p>}
+    </div>
+  );
+}
