@@ -1,8 +1,9 @@
-// Compiles src/ into dist/, and first installs the tools if this is a fresh clone.
+// Compiles src/ into dist/ and bundles the browser's code. It first installs the tools if any is missing.
 import { spawnSync } from "node:child_process";
-import { chmodSync, existsSync, rmSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync, rmSync } from "node:fs";
 
-const tsc = "node_modules/.bin/tsc";
+const { devDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+const hasTools = Object.keys(devDependencies).every((name) => existsSync(`node_modules/${name}`));
 
 function run(program, ...args) {
   const { status } = spawnSync(program, args, { stdio: ["ignore", 2, 2] });
@@ -10,7 +11,8 @@ function run(program, ...args) {
 }
 
 // Under `npm install -g <git url>` the inner install inherits -g and leaves the tools out, hence the flags.
-if (!existsSync(tsc)) run("npm", "ci", "--global=false", "--prefix=.", "--include=dev", "--ignore-scripts");
+if (!hasTools) run("npm", "ci", "--global=false", "--prefix=.", "--include=dev", "--ignore-scripts");
 rmSync("dist", { recursive: true, force: true });
-run(tsc);
+run("node_modules/.bin/tsc");
+await import("./bundle.js");
 chmodSync("dist/cli/main.js", 0o755);

@@ -7,7 +7,7 @@ import { sandbox } from "./support/sandbox.ts";
 /** From the top of the stack to its bottom. */
 const ROWS = [
   ["cli"],
-  ["daemon"],
+  ["daemon", "web"],
   ["socket", "mqtt", "client"],
   ["reader"],
   ["inbox", "outbox", "config"],
@@ -43,6 +43,8 @@ test("the linter refuses each import that goes up or across the stack, and no ot
     "socket/past-the-api.ts": importOf("../inbox/a.ts"),
     "mqtt/past-the-api.ts": importOf("../reader/a.ts"),
     "client/past-the-api.ts": importOf("../config/a.ts"),
+    "web/past-the-socket.ts": importOf("../inbox/a.ts"),
+    "web/page/nested.tsx": importOf("../../socket/a.ts"),
     "reader/simulator.ts": importOf("../sim/a.ts"),
     "sim/reader.ts": importOf("../reader/a.ts"),
     "unlisted/base.ts": importOf("../base/a.ts"),
@@ -56,6 +58,7 @@ test("the linter refuses each import that goes up or across the stack, and no ot
   }
   const allowed = {
     "llcp/down.ts": importOf("../dep/a.ts"),
+    "web/script/shared.ts": importOf("../../client/a.ts"),
     "services/snep/own-folder.ts": importOf("../service.ts"),
     "../test/dep/anything.ts": importOf("../../src/cli/a.ts"),
   };

@@ -17,6 +17,7 @@ import { run } from "./commands/run.ts";
 import { status } from "./commands/status.ts";
 import { tap } from "./commands/tap.ts";
 import { uninstall } from "./commands/uninstall.ts";
+import { web } from "./commands/web.ts";
 import { UsageError } from "./output.ts";
 
 /** In the order of the help. The man page and the completions follow this list too. */
@@ -27,6 +28,7 @@ export const COMMANDS: readonly Command[] = [
   get,
   lock,
   status,
+  web,
   tap,
   decode,
   replay,

@@ -7,6 +7,7 @@ import { encodeMessage } from "../../src/ndef/index.ts";
 import { findProgram } from "../support/outside.ts";
 import { ptyReader } from "../support/pty-reader.ts";
 import { sandbox } from "../support/sandbox.ts";
+import { expectWebWorks, TOKEN } from "../support/web-server.ts";
 import { fetchNode, succeeds } from "./other-nodes.ts";
 import { bootstrap, type ThrowawayRoot, throwawayRoot } from "./throwaway-root.ts";
 
@@ -68,6 +69,13 @@ test("the man page and both completions have each command and flag of the help",
     for (const text of [section, zshCase]) expect(flags.filter((flag) => !text.includes(flag))).toEqual([]);
   }
   expect([await bash("listen", "--format", "j"), await bash("push", "--file", "")]).toEqual([["json"], []]);
+});
+
+test("the package serves the page, the script and the socket", async () => {
+  const box = sandbox();
+  await box.daemon();
+  const args = [unpacked("amd64", "/usr/bin/llcpd"), "web", "--port", "0"];
+  await expectWebWorks(box.start(process.execPath, args, { env: { LLCPD_WEB_TOKEN: TOKEN } }));
 });
 
 describe("in a throwaway root", { timeout: 600_000 }, () => {

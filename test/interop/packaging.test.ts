@@ -1,6 +1,7 @@
 import { chmodSync, existsSync, mkdirSync, readdirSync } from "node:fs";
 import { expect, test } from "vitest";
 import { sandbox } from "../support/sandbox.ts";
+import { expectWebWorks, TOKEN } from "../support/web-server.ts";
 
 // Both come from a clone of the last commit, so nothing in the working tree can help them.
 test.each(["tarball", "git URL"])(
@@ -42,6 +43,7 @@ test.each(["tarball", "git URL"])(
     expect(JSON.parse(await run(llcpd, ["listen", "--since", "0", "--count", "1", "--json"])).records[0].text).toBe(
       "hello",
     );
+    await expectWebWorks(box.start(llcpd, ["web", "--port", "0"], { env: { LLCPD_WEB_TOKEN: TOKEN } }));
     const imports = 'for (const name of ["", "/client", "/ndef", "/sim"]) await import("llcpd" + name)';
     await run(process.execPath, ["--input-type=module", "-e", imports], box.path("prefix/lib"));
   },

@@ -17,6 +17,15 @@ test("the installed unit verifies, and its exposure is 2.0 or less", async () =>
   expect(await analyze("security", "--offline=true", "--threshold=20", unit)).toMatchObject({ status: 0 });
 });
 
+test("the unit of llcpd web verifies, is as closed, is not enabled, and does not stop with the daemon", async () => {
+  const { box, analyze } = await installed();
+  const unit = box.path("etc/systemd/system/llcpd-web.service");
+  expect(await analyze("verify", "--recursive-errors=no", unit)).toMatchObject({ status: 0, stderr: "" });
+  expect(await analyze("security", "--offline=true", "--threshold=20", unit)).toMatchObject({ status: 0 });
+  expect(existsSync(box.path("etc/systemd/system/multi-user.target.wants/llcpd-web.service"))).toBe(false);
+  expect(readFileSync(unit, "utf8")).not.toMatch(/^(Requires|BindsTo|PartOf)=/m);
+});
+
 test("the unit leaves the serial port, Node's JIT and the network open, as systemd reads it", async () => {
   const { unit, analyze } = await installed();
   const findings = JSON.parse((await analyze("security", "--offline=true", "--json=short", unit)).stdout);
