@@ -1,0 +1,189 @@
+/** Chromium drives the page of `llcpd web` against the simulator. */
+import { expect, test } from "vitest";
+import { decodeMessage, encodeMessage } from "../../src/ndef/index.ts";
+import { TAGS } from "../../src/sim/index.ts";
+import { browserForFile } from "../support/browser.ts";
+import { liveDaemon } from "../support/live.ts";
+import { textMessage } from "../support/messages.ts";
+import { until } from "../support/processes.ts";
+import { TOKEN, webServer } from "../support/web-server.ts";
+
+const newTab = browserForFile();
+
+async function openPage(options = {}) {
+  const live = await liveDaemon();
+  const server = await webServer(live.box.socket);
+  const tab = await newTab(options);
+  const { page } = tab;
+  const complaints: string[] = [];
+  page.on("console", (message) => complaints.push(message.text()));
+  await page.goto(`${server.url}/#token=${TOKEN}`);
+  const reader = page.getByRole("region", { name: "Reader sim" });
+  await reader.getByText("Ready").waitFor();
+  return {
+    ...live,
+    ...tab,
+    server,
+    complaints,
+    reader,
+    form: page.getByRole("form", { name: "Send" }),
+    message: (seq: number) => page.getByRole("article", { name: `Message ${seq}`, exact: true }),
+    press: (name: string) => page.getByRole("button", { name, exact: true }).click(),
+  };
+}
+
+test("a tap appears as what it is, with its bytes a click away, and nothing loads from elsewhere", async () => {
+  const { page, press, message, server, requests, complaints, errors } = await openPage();
+  const tap = async (brings: string, button: string) => {
+    await page.getByLabel("It brings").selectOption(brings);
+    await press(button);
+  };
+  await tap("A link", "Tap a phone");
+  expect(await message(1).getByRole("link").getAttribute("href")).toBe("https://example.org/menu");
+  await message(1).getByText("1 record, 21 bytes").click();
+  await message(1).getByText("D1 01 11 55 04").waitFor();
+  await tap("A contact", "Tap a phone");
+  await message(2).getByRole("link", { name: "ada@example.org" }).waitFor();
+  await tap("A Wi-Fi network", "Tap a tag");
+  await message(3).getByRole("button", { name: "Show" }).click();
+  await message(3).getByText("open sesame").waitFor();
+  await tap("A picture", "Tap a tag");
+  await until(() =>
+    message(4)
+      .locator("img")
+      .evaluate((image) => Object(image).naturalWidth === 72),
+  );
+  expect(requests.filter((url) => !url.startsWith(`${server.url}/`) || url.includes(TOKEN))).toEqual([]);
+  expect([page.url(), complaints, errors]).toEqual([`${server.url}/`, [], []]);
+});
+
+test("a tag is written by keyboard on a phone's screen, and read back", async () => {
+  const { page, form, reader, message, sim } = await openPage({ viewport: { width: 320, height: 640 } });
+  const tag = TAGS["mifare-classic-blank"]();
+  const remove = sim.place(tag);
+  await reader.getByText("Blank · 716 of 716 bytes free").waitFor();
+  expect(await reader.innerText()).toMatch(/Classic 1K\s+On the reader\s+[0-9a-f]{2}(:[0-9a-f]{2}){3}\s/);
+  for (const key of ["Tab", "ArrowRight", "ArrowRight", "ArrowRight", "Tab"]) await page.keyboard.press(key);
+  await page.keyboard.type("Guests");
+  await page.keyboard.press("Tab");
+  await page.keyboard.type("open sesame");
+  await form.getByText("82 of 716 bytes on this Classic 1K").waitFor();
+  await page.keyboard.press("Enter");
+  await form.getByText("Written to").waitFor();
+  await reader.getByText("634 of 716 bytes free").waitFor();
+  expect(decodeMessage(tag.ndef)).toMatchObject([{ value: { credentials: [{ ssid: "Guests", key: "open sesame" }] } }]);
+  remove();
+  await reader.getByText("Taken away").waitFor();
+  sim.place(tag);
+  await message(1).getByText("Guests").waitFor();
+  expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(320);
+});
+
+test("the simulator's buttons take what is sent to a phone, and bring it back", async () => {
+  const { page, form, press, message } = await openPage();
+  await form.getByLabel("Address").fill("example.org/back");
+  await form.getByLabel("A phone").check();
+  await press("Send to a phone");
+  await press("Tap a phone");
+  await form.getByText("Sent to the phone.").waitFor();
+  await page.getByText("Tap again to read them back").waitFor();
+  await press("Tap a tag");
+  await message(1).getByRole("link", { name: "https://example.org/back" }).waitFor();
+});
+
+test("tag after tag is written, one that fails is named, and stopping empties the queue", async () => {
+  const { form, reader, press, sim, hub } = await openPage();
+  await press("Write to a tag");
+  await form.getByText("Type an address.").waitFor();
+  await form.getByLabel("Address").fill("example.org");
+  for (const option of ["Blank tags only", "One tag after another"]) await form.getByLabel(option).check();
+  await press("Write to a tag");
+  const used = TAGS.type2(textMessage("mine"));
+  for (const [tag, result] of [
+    [TAGS.type2(), "1 tag written"],
+    [used, "This tag is not blank"],
+    [TAGS.type2(), "2 tags written"],
+  ] as const) {
+    const remove = sim.place(tag);
+    await form.getByText(result).waitFor();
+    remove();
+    await reader.getByText("Taken away").waitFor();
+  }
+  await press("Stop");
+  await form.getByText("Stopped. 2 tags written.").waitFor();
+  expect([hub.status().queued, used.ndef]).toEqual([0, textMessage("mine")]);
+  await form.getByLabel("Address").fill(`example.org/${"a".repeat(900)}`);
+  await form.getByText("52 too many for the last NTAG216").waitFor();
+});
+
+test("a pulled reader shows with its fix, and recovers", async () => {
+  const { reader, sim, press, message } = await openPage();
+  sim.cable.unplug();
+  await reader.getByText("Down", { exact: true }).waitFor();
+  expect(await reader.getByRole("alert").innerText()).toMatch(/unplugged\s+Plug it in again/);
+  sim.cable.plugIn();
+  await reader.getByText("Ready").waitFor();
+  await press("Tap a phone");
+  await message(1).waitFor();
+});
+
+test("the page outlives the daemon and the server, and shows each message of the present inbox once", async () => {
+  const { page, box, stop, deliver, server, message, press } = await openPage();
+  const articles = page.getByRole("article");
+  await deliver(textMessage("before"));
+  await message(1).waitFor();
+  await stop();
+  await page.getByText("The daemon is not running").waitFor();
+  await server.close();
+  await page.getByText("llcpd web does not answer").waitFor();
+  const again = await liveDaemon({ inbox: box.path("another") }, box);
+  for (let seq = 1; seq <= 35; seq++) await again.deliver(textMessage(`after ${seq}`));
+  await webServer(box.socket, { port: server.port });
+  await message(35).waitFor();
+  expect(await articles.count()).toBe(30);
+  await press("Show older messages");
+  await message(5).waitFor();
+  expect([await articles.count(), await message(1).innerText()]).toEqual([35, expect.stringContaining("after 1")]);
+  await page.reload();
+  await message(35).waitFor();
+});
+
+test("markup and javascript: URLs from a tag do nothing", async () => {
+  const { page, sim, message, requests, complaints, errors } = await openPage();
+  const markup = '<img src="/hit" onerror="window.hit=1"><script>window.hit=1</script>';
+  const svg = Buffer.from('<svg xmlns="http://www.w3.org/2000/svg" onload="window.hit=1"/>');
+  const script = "javascript:window.hit=1";
+  const records = [
+    { recordType: "text", text: markup },
+    { recordType: "url", url: script },
+    { recordType: "absolute-url", url: "data:text/html,<b>a</b>" },
+    { recordType: "smart-poster", url: ` ${script}`, value: { titles: [{ text: markup }] } },
+    { recordType: "mime", mediaType: "text/html", text: markup },
+    { recordType: "mime", mediaType: "image/svg+xml", payload: svg },
+    { recordType: "mime", mediaType: "image/png", payload: svg },
+    { recordType: "mime", mediaType: "text/vcard", value: { name: markup, urls: [script] } },
+  ];
+  sim.place(TAGS.type2(encodeMessage(records)));
+  await message(1).getByText(script).first().click();
+  expect(await message(1).getByText(markup).count()).toBe(4);
+  expect(await message(1).locator("a, img, script, iframe, object, b, [onload]").count()).toBe(0);
+  await message(1).getByText("8 records").click();
+  await message(1).getByText('"recordType": "text"').waitFor();
+  expect(await message(1).locator("img, script").count()).toBe(0);
+  expect([await page.evaluate("window.hit"), complaints, errors]).toEqual([undefined, [], []]);
+  expect(requests.filter((url) => url.includes("hit"))).toEqual([]);
+});
+
+test("the page asks for a token that is missing or wrong", async () => {
+  const { url } = await webServer((await liveDaemon()).box.socket);
+  const { page } = await newTab();
+  await page.goto(url);
+  for (const [token, outcome] of [
+    ["wrong", "That token is not the right one."],
+    [TOKEN, "Ready"],
+  ]) {
+    await page.getByLabel("Token").fill(token);
+    await page.keyboard.press("Enter");
+    await page.getByText(outcome).waitFor();
+  }
+});
