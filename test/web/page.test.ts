@@ -44,7 +44,7 @@ test("the page holds a bounded number of messages, each once, and none of anothe
   const connected = (inbox: string) => ({ type: "connected", data: { seq: 0, inbox } });
   const message = (seq: number, ndef = "") => ({ type: "message", data: { seq, ndef } });
   const many = Array.from({ length: KEPT.messages + 1 }, (_, index) => message(index + 1));
-  const full = [connected("a"), ...many, message(7)].reduce(nextState, INITIAL_STATE);
+  const full = [connected("a"), ...many, message(7), connected("a")].reduce(nextState, INITIAL_STATE);
   expect(full.messages.map(({ seq }) => seq)).toEqual(
     many
       .map(({ data }) => data.seq)

@@ -1,5 +1,5 @@
 /** What the page knows of the daemon, and how each piece of news changes that. It does no I/O. */
-import type { Delivery, MessageEvent, NoticeEvent, Status, TagEvent } from "../../api/protocol.ts";
+import type { Delivery, MessageEvent, NoticeEvent, Status, Subscribed, TagEvent } from "../../api/protocol.ts";
 import type { Notified } from "../browser/rpc-connection.ts";
 
 /** The oldest messages leave the page once there are more than this, in number or in characters of base64. */
@@ -22,6 +22,8 @@ export interface PageState {
   readonly tags: readonly SeenTag[];
   /** The newest comes first. */
   readonly messages: readonly MessageEvent[];
+  /** The identity of the inbox that `messages` come from. */
+  readonly inbox?: string;
   /** The latest `seq` when the page connected. The messages after it have arrived since. */
   readonly storedUpTo: number;
   /** The `seq` of the oldest message that the daemon still has. */
@@ -32,7 +34,7 @@ export interface PageState {
 
 export type News =
   | Notified
-  | { readonly type: "connected"; readonly data: { readonly seq: number } }
+  | { readonly type: "connected"; readonly data: Subscribed }
   | { readonly type: "lost"; readonly data: NonNullable<PageState["outage"]> }
   | { readonly type: "status"; readonly data: Status }
   | { readonly type: "written"; readonly data: Delivery & { readonly bytes: number } }
@@ -49,9 +51,10 @@ export const INITIAL_STATE: PageState = {
 
 export function nextState(state: PageState, { type, data }: News): PageState {
   switch (type) {
-    case "connected":
-      // The daemon may have come back with another inbox, so the messages are fetched anew.
-      return { ...state, connected: true, outage: undefined, storedUpTo: data.seq, messages: [] };
+    case "connected": {
+      const messages = data.inbox === state.inbox ? state.messages : [];
+      return { ...state, connected: true, outage: undefined, inbox: data.inbox, storedUpTo: data.seq, messages };
+    }
     case "lost":
       return { ...state, connected: false, outage: data, readers: [], tags: [], inboxError: null };
     case "status": {

@@ -26,10 +26,10 @@ export function useDaemon(token: string): LiveDaemon {
   const { rpc, start } = useMemo(() => follower(token, tell, () => latest.current), [token]);
   useEffect(start, [start]);
 
-  const { connected, messages, oldest } = state;
+  const { connected, messages, oldest, inbox } = state;
   const first = messages.at(-1)?.seq ?? oldest;
   const showOlder = (): void =>
-    void rpc.call("subscribe", { since: Math.max(oldest, first - BATCH) - 1 }).catch(ignore);
+    void rpc.call("subscribe", { since: Math.max(oldest, first - BATCH) - 1, inbox }).catch(ignore);
   const hasOlder = connected && first > oldest && messages.length < KEPT.messages;
   return { state, rpc, tell, showOlder: hasOlder ? showOlder : undefined };
 }
@@ -52,9 +52,11 @@ function follower(
   const refresh = async (): Promise<void> => tell({ type: "status", data: await rpc.call("status", {}) });
   const connect = async (): Promise<void> => {
     // The first subscription only learns where the inbox stands, so that the second never replays all of it.
-    const { seq } = await rpc.call("subscribe", {});
-    tell({ type: "connected", data: { seq } });
-    await Promise.all([refresh(), rpc.call("subscribe", { since: Math.max(0, seq - BATCH) })]);
+    const { seq, inbox } = await rpc.call("subscribe", {});
+    const shown = inbox === current().inbox ? (current().messages[0]?.seq ?? 0) : 0;
+    const since = shown > 0 ? Math.max(shown, seq - KEPT.messages) : Math.max(0, seq - BATCH);
+    tell({ type: "connected", data: { seq, inbox } });
+    await Promise.all([refresh(), rpc.call("subscribe", { since, inbox })]);
   };
   const start = (): (() => void) => {
     connect().catch(ignore);
