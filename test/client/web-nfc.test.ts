@@ -188,6 +188,17 @@ test("NDEFReader.write pushes too, and a message that was read can be passed on 
   expect(received[0].ndef).toEqual(ndef);
 });
 
+test("a blank tag that is stored too is one reading", async () => {
+  const { scan, sim, hub, deliver } = await webNfc({ blankTags: true });
+  const [reader, lengths] = [await scan(), [] as number[]];
+  reader.onreading = ({ message }) => lengths.push(message.records.length);
+  sim.place(TAGS.type2());
+  await until(() => hub.status().inbox.seq === 1);
+  await deliver(textMessage("a"));
+  await until(() => lengths.includes(1));
+  expect(lengths).toEqual([0, 1]);
+});
+
 test("a second scan replaces the filter of the first", async () => {
   const { scan, deliver, hub } = await webNfc();
   const [reader, stop] = [await scan({ recordType: "url" }), new AbortController()];
