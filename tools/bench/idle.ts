@@ -8,7 +8,10 @@ import { type Host, llcpd, nfcpy, nfcpyForTags, UNIT_ENVIRONMENT, using } from "
 import { isQuick } from "./quick.ts";
 import { residentMiB, table, verdict } from "./report.ts";
 
-const SPAN_MS = isQuick ? { defaults: 15_000, quicker: 4000 } : { defaults: 60_000, quicker: 15_000 };
+/** llcpd gets cheaper as V8 optimises it, so its default gets the whole minute. nfcpy's cost stays the same. */
+const SPAN_MS = isQuick
+  ? { ours: 10_000, theirs: 10_000, quicker: 3000 }
+  : { ours: 60_000, theirs: 20_000, quicker: 10_000 };
 
 interface Cost {
   /** Percentages of the time. */
@@ -93,12 +96,12 @@ export async function idle(): Promise<void> {
       return cost;
     });
   const setUp = { role: "auto", baud: 921_600 } as const;
-  const ours = await add("llcpd, default", llcpd(setUp), SPAN_MS.defaults, tapThrice);
+  const ours = await add("llcpd, default", llcpd(setUp), SPAN_MS.ours, tapThrice);
   for (const pollMs of [50, 20]) {
     await add(`llcpd, pollMs = ${pollMs}`, llcpd({ ...setUp, pollMs }), SPAN_MS.quicker, tapThrice);
   }
   if (hasNfcpy) {
-    const ratio = ours.cpu / (await add("nfcpy, default for phones", nfcpy(setUp, 0), SPAN_MS.defaults, tapThrice)).cpu;
+    const ratio = ours.cpu / (await add("nfcpy, default for phones", nfcpy(setUp, 0), SPAN_MS.theirs, tapThrice)).cpu;
     await add("nfcpy, type A every 20 ms", nfcpyForTags(20), SPAN_MS.quicker);
     verdict("Idle processor time, at the defaults", "twice nfcpy's", `${ratio.toFixed(1)} times`, ratio <= 2);
   }

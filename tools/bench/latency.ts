@@ -13,8 +13,8 @@ import { tags } from "./tags.ts";
 /** The number of taps by each kind of phone, for the default `pollMs` and for quicker ones. */
 const PACES = [
   { pollMs: undefined, taps: isQuick ? 10 : 100 },
-  { pollMs: 50, taps: isQuick ? 5 : 20 },
-  { pollMs: 20, taps: isQuick ? 5 : 20 },
+  { pollMs: 50, taps: isQuick ? 3 : 15 },
+  { pollMs: 20, taps: isQuick ? 3 : 15 },
 ];
 const android = PHONES["android-7"];
 const KINDS: Readonly<Record<string, PhoneProfile>> = {

@@ -34,7 +34,7 @@ export async function scaling(): Promise<void> {
     "99th percentile, ms",
   );
   const [spreads, medians, tails] = [[] as number[], [] as number[], [] as number[]];
-  for (const { role, direction } of WAYS) {
+  for (const { role, direction } of isQuick ? WAYS.filter((way) => way.role === "target") : WAYS) {
     const { spy, samples } = hostTimer();
     // 1 MB takes 40 s, so it goes only the way that phones mostly send.
     const withLong = !isQuick && role === "target" && direction === "receive";

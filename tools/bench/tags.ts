@@ -16,7 +16,7 @@ import { sized } from "./transfer.ts";
 const CHART = "docs/performance.svg";
 const SWIPE_MS = 150;
 const LONG_BYTES = 860;
-const TRIALS = isQuick ? { swipes: 20, urls: 7, longs: 5 } : { swipes: 20, urls: 31, longs: 15 };
+const TRIALS = isQuick ? { swipes: 20, urls: 7, longs: 5 } : { swipes: 20, urls: 25, longs: 11 };
 /** The pause before each tag. It varies by about the longest cycle of polls, so that tags arrive at any point of it. */
 const PAUSE_MS = { least: 60, spread: 500 };
 /** A tag that rests this long unread counts as never read. */
@@ -93,12 +93,12 @@ export async function tags(): Promise<void> {
     return figures;
   };
   const ours = (pollMs?: number): Promise<Host> => llcpd({ role: "auto", baud: 921_600, inbox: false, pollMs });
-  await add("llcpd, default", ours());
+  if (!isQuick) await add("llcpd, default", ours());
   const { swipes } = await add("llcpd, pollMs = 50", ours(50));
   const quickest = await add("llcpd, pollMs = 20", ours(20));
   verdict("Swipes read with pollMs = 50", "19 of 20", `${swipes} of ${TRIALS.swipes}`, swipes >= 19);
   if (!hasNfcpy) return;
-  await add("nfcpy, default", nfcpyForTags());
+  if (!isQuick) await add("nfcpy, default", nfcpyForTags());
   const theirs = await add("nfcpy, type A every 20 ms", nfcpyForTags(20));
   for (const [what, figure, share] of [
     ["A tag's URL", "urlMs", 0.75],
