@@ -136,6 +136,7 @@ describe("in a throwaway root", { timeout: 600_000 }, () => {
     await root.run("dpkg -i next.deb");
     await expectKept(root);
 
+    root.write("/var/lib/private/llcpd-web/llcpd/web-token", "secret");
     await root.run("apt purge -y llcpd; rm -r /run/llcpd");
     expect(await root.run('find /etc /usr /var -name "*llcpd*"')).toBe("");
   });
