@@ -38,6 +38,12 @@ export interface TagEvent extends TagInfo {
   readonly error?: { readonly code: string; readonly message: string };
 }
 
+/** A tag that lies on a reader: the event of its arrival, brought up to date by any write since. */
+export interface PresentTag extends TagEvent {
+  /** The length of its message in bytes, if that is known. */
+  readonly used?: number;
+}
+
 export interface LinkInfo {
   readonly reader: string;
   /** The reader's role. The phone has the other. */
@@ -188,6 +194,7 @@ export interface Status {
   readonly readers: readonly (ReaderEvent & { readonly link: LinkInfo | null })[];
   /** The first link that is up. */
   readonly link: LinkInfo | null;
+  readonly tags: readonly PresentTag[];
   readonly inbox: {
     readonly path: string | null;
     readonly seq: number;

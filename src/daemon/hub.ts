@@ -113,6 +113,7 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
       uptimeMs: Math.round(this.uptimeMs),
       readers,
       link: readers.find(({ link }) => link)?.link ?? null,
+      tags: this.readers.flatMap((reader) => reader.tags),
       inbox: this.inbox.status,
       mqtt: this.mqtt?.status ?? null,
       services: register(this.#dependencies.services).map(({ service, sap = null }) => ({ name: service.name, sap })),

@@ -39,6 +39,10 @@ export class PresentTags<Stay> {
     this.#onGone = onGone;
   }
 
+  get stays(): Stay[] {
+    return [...this.#entries.values()].map(({ stay }) => stay);
+  }
+
   /** Takes the outcome of a poll for `technology`: the target that answered, or none. Ends the stays that are over. */
   async polled(technology: Technology, target: TagTarget | undefined, radio: TagRadio): Promise<void> {
     for (const [key, entry] of this.#entries) {

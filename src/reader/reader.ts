@@ -53,6 +53,10 @@ export class Reader {
     return { ...this.#state, link: this.#handlers.peers.link };
   }
 
+  get tags(): Status["tags"] {
+    return this.#handlers.tags?.present ?? [];
+  }
+
   /** A number that keeps changing for as long as this reader's loop is not stuck. */
   get pulse(): number {
     return this.#setUps + (this.#pn532?.transport.commands ?? 0);

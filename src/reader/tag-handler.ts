@@ -1,5 +1,5 @@
 /** Serves the tags on one reader: announces each once, delivers what it holds, and does what is queued. */
-import type { TagEvent, TagInfo } from "../api/protocol.ts";
+import type { PresentTag, TagEvent, TagInfo } from "../api/protocol.ts";
 import { EMPTY } from "../base/bytes.ts";
 import { DecodeError, messageOf, tryDecode } from "../base/errors.ts";
 import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
@@ -24,9 +24,12 @@ interface Presence {
   readonly serialNumber: string;
   /** True if one of the first polls after the start found the tag. */
   readonly thereAtStart: boolean;
+  readonly since: string;
   info: TagInfo;
   /** Undefined until the tag has been read. A phone in card mode is never announced. */
   result?: ReadResult | "phone";
+  /** What the tag holds now, which a write changes. */
+  now?: Partial<PresentTag>;
   /**
    * A stay gets one write, or a queue of pushes for many tags would all land on the first. Only a lock of the message
    * that was just written may follow.
@@ -46,6 +49,13 @@ export class TagHandler {
   constructor(context: ReaderContext) {
     this.#context = context;
     this.#present = new PresentTags(context.clock, (presence) => this.#remove(presence));
+  }
+
+  get present(): PresentTag[] {
+    const reader = this.#context.name;
+    return this.#present.stays.flatMap(({ since: time, serialNumber, info, result, now }) =>
+      result && result !== "phone" ? { time, state: "arrived", reader, serialNumber, ...info, ...result, ...now } : [],
+    );
   }
 
   /** Takes the outcome of a poll for `technology`: the target that answered, or none. */
@@ -87,6 +97,7 @@ export class TagHandler {
     const ignored = outbox.peek(suitsTags)?.ignoreRead === true;
     const result = resultOf(content);
     const ndef = result.content === "message" && content && !(content instanceof TagError) ? content.ndef : EMPTY;
+    if (result.content === "message" || result.content === "empty") presence.now = { used: ndef.length };
     if (presence.thereAtStart && inbox.restingTags.claim(this.#digest(presence, ndef))) {
       presence.result = result;
       log.info(`tag ${serialNumber} lay on the reader through the restart, and is not delivered again`);
@@ -125,8 +136,12 @@ export class TagHandler {
       if (kind === "lock") await tag.lock(onlyLocks(attempt.request) ? undefined : ndef, attempt.signal);
       else await tag.write(ndef, overwrite);
       if (kind === "push") presence.stage = "written";
-      if (ndef.length > 0) inbox.restingTags.rests(presence, this.#digest(presence, ndef));
-      if (ndef.length > 0) onProgress({ bytes: ndef.length, total: ndef.length });
+      if (ndef.length > 0) {
+        presence.now = { content: "message", error: undefined, used: ndef.length };
+        inbox.restingTags.rests(presence, this.#digest(presence, ndef));
+        onProgress({ bytes: ndef.length, total: ndef.length });
+      }
+      if (kind === "lock") presence.now = { ...presence.now, writable: false };
       attempt.succeed({ via: "tag", reader, serialNumber: presence.serialNumber });
     } catch (error) {
       // A lock that was cancelled in time has had its answer already.
@@ -177,7 +192,8 @@ function presenceOf(target: TagTarget, { technology }: Tag, thereAtStart: boolea
     atqa: target.sensRes.toString("hex"),
     sak: Buffer.of(target.selRes).toString("hex"),
   };
-  return { target, serialNumber, thereAtStart, info: { technology, ...typeA }, stage: "untouched" };
+  const since = new Date().toISOString();
+  return { target, serialNumber, thereAtStart, since, info: { technology, ...typeA }, stage: "untouched" };
 }
 
 function resultOf(content: TagContent | TagError | undefined): ReadResult {

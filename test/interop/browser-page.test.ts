@@ -57,6 +57,15 @@ test("a tap appears as what it is, with its bytes a click away, and nothing load
   expect([page.url(), complaints, errors]).toEqual([`${server.url}/`, [], []]);
 });
 
+test("a tag that lay on the reader before the page opened is shown", async () => {
+  const { page, reader, message, sim } = await openPage();
+  sim.place(TAGS.type2(textMessage("a")));
+  await message(1).waitFor();
+  await page.reload();
+  await reader.getByText("860 of 868 bytes free").waitFor();
+  expect(await reader.innerText()).toMatch(/NTAG216\s+On the reader/);
+});
+
 test("a tag is written by keyboard on a phone's screen, and read back", async () => {
   const { page, form, reader, message, sim } = await openPage({ viewport: { width: 320, height: 640 } });
   const tag = TAGS["mifare-classic-blank"]();

@@ -263,6 +263,20 @@ describe("a push", () => {
     expect([outcomes, tags[0].ndef]).toEqual([["NOT_EMPTY", "written", "written"], OLD]);
   });
 
+  test("shows in the status, for as long as the tag lies there", async () => {
+    const { hub, sim, clock } = await rig();
+    const lift = sim.place(TAGS["type2-blank"]());
+    await clock.advance(1000);
+    expect(hub.status().tags).toMatchObject([{ state: "arrived", chip: "NTAG216", content: "empty", used: 0 }]);
+    await clock.run(hub.push({ message: "a", target: "tag" }));
+    expect(hub.status().tags).toMatchObject([{ content: "message", used: 8, writable: true }]);
+    await clock.run(hub.lock({}));
+    expect(hub.status().tags).toMatchObject([{ used: 8, writable: false }]);
+    lift();
+    await clock.advance(2000);
+    expect(hub.status().tags).toEqual([]);
+  });
+
   test("of several goes to one tag each, and a repeating one to every tag", async () => {
     const [tags, parts] = [[TAGS.type2(), TAGS.type2(), TAGS.type3(), TAGS.type4a()], await rig()];
     for (const message of ["a", "b", "c"]) watch(parts.hub.push({ message, target: "tag", repeat: message === "c" }));

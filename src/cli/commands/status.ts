@@ -12,7 +12,7 @@ export const status = command({
   async run(args) {
     const status = await (await clientOf(args)).status();
     if (args.json) return print(JSON.stringify(status));
-    const { version, uptimeMs, readers, inbox, mqtt, services = [], counters, subscribers, queued } = status;
+    const { version, uptimeMs, readers, tags = [], inbox, mqtt, services = [], counters, subscribers, queued } = status;
     const links = readers.flatMap(({ reader, link }) => (link ? `on ${reader} ${describeLink(link)}` : []));
     const counted = Object.entries(counters).map(
       ([name, value]) => `${name.replace(/[A-Z]/g, " $&").toLowerCase()} ${value}`,
@@ -22,6 +22,7 @@ export const status = command({
       `llcpd     ${version}, up ${Math.round(uptimeMs / 1000)} s, ${clients}`,
       ...readers.map((reader) => `reader    ${describeReader(reader)}`),
       ...(links.length > 0 ? links : ["none"]).map((link) => `link      ${link}`),
+      ...tags.map((tag) => `tag       ${tag.serialNumber} (${tag.chip ?? tag.technology}) on ${tag.reader}`),
       ...services.map(({ name, sap }) => `service   ${name}${sap === null ? "" : ` at SAP ${sap}`}`),
       `inbox     ${count(inbox.messages, "message")} in ${inbox.path ?? "memory"}; the latest is ${inbox.seq}`,
       ...(inbox.error ? [`          CANNOT STORE MESSAGES: ${inbox.error}`] : []),

@@ -1,13 +1,19 @@
 /** What the page knows of the daemon, and how each piece of news changes that. It does no I/O. */
-import type { Delivery, MessageEvent, NoticeEvent, Status, Subscribed, TagEvent } from "../../api/protocol.ts";
+import type {
+  Delivery,
+  MessageEvent,
+  NoticeEvent,
+  PresentTag,
+  Status,
+  Subscribed,
+  TagEvent,
+} from "../../api/protocol.ts";
 import type { Notified } from "../browser/rpc-connection.ts";
 
 /** The oldest messages leave the page once there are more than this, in number or in characters of base64. */
 export const KEPT = { messages: 500, size: 16 * 1024 * 1024 } as const;
 
-export interface SeenTag extends TagEvent {
-  /** The length of the message on the tag, if it is known. */
-  readonly used?: number;
+export interface SeenTag extends PresentTag {
   /** True once this page has written it. */
   readonly written?: boolean;
 }
@@ -59,7 +65,8 @@ export function nextState(state: PageState, { type, data }: News): PageState {
       return { ...state, connected: false, outage: data, readers: [], tags: [], inboxError: null };
     case "status": {
       const { version, readers, inbox } = data;
-      return { ...state, version, readers, oldest: inbox.seq - inbox.messages + 1, inboxError: inbox.error };
+      const tags = (data.tags ?? []).reduce(withPresent, state.tags);
+      return { ...state, version, readers, tags, oldest: inbox.seq - inbox.messages + 1, inboxError: inbox.error };
     }
     case "reader":
       return { ...state, readers: state.readers.map((r) => (r.reader === data.reader ? { ...data, link: null } : r)) };
@@ -98,6 +105,13 @@ function withTag(tags: readonly SeenTag[], event: TagEvent): SeenTag[] {
     return [...elsewhere, ...(staying.length > 0 ? staying : [{ ...event, ...same, state: event.state }])];
   }
   return [...elsewhere, ...staying, { ...event, used: event.content === "empty" ? 0 : undefined }];
+}
+
+/** Adds a tag that came before the page did, or catches up with what another program has written to it. */
+function withPresent(tags: readonly SeenTag[], present: PresentTag): readonly SeenTag[] {
+  const isIt = ({ reader, serialNumber, state }: SeenTag): boolean =>
+    reader === present.reader && serialNumber === present.serialNumber && state === "arrived";
+  return (tags.some(isIt) ? tags : withTag(tags, present)).map((tag) => (isIt(tag) ? { ...tag, ...present } : tag));
 }
 
 function withContent(tags: readonly SeenTag[], { reader, serialNumber }: Delivery, news: Partial<SeenTag>): SeenTag[] {
