@@ -10,3 +10,9 @@ export function blobMessage(size: number, seed = size): Buffer {
 }
 
 export const bytesOf = ({ ndef }: { ndef: string }): Buffer => Buffer.from(ndef, "base64");
+
+/** A message with the URL https://example.org. */
+export const URL_HEX = "d1010c55046578616d706c652e6f7267";
+
+/** A line as Notepad saves it under the name "Unicode". */
+export const utf16 = (text: string) => Buffer.from(`\ufeff${text}\r\n`, "utf16le");
