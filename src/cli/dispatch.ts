@@ -1,6 +1,5 @@
 /** Runs the command that the arguments name, and turns an error into a message and an exit status. */
 import { LlcpdError } from "../base/errors.ts";
-import { pauseCompilerDuringLinks } from "./compiler.ts";
 import { complain, UsageError } from "./output.ts";
 import { parser } from "./parser.ts";
 
@@ -16,7 +15,6 @@ function isWrongUsage(error: LlcpdError): boolean {
   return error instanceof UsageError || (error.code === "INVALID_PARAMS" && !error.message.startsWith("message"));
 }
 
-pauseCompilerDuringLinks();
 try {
   await parser(process.argv.slice(2).map(hide))
     .middleware((args) => {

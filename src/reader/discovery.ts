@@ -9,7 +9,6 @@ import type { Radios } from "../pn532/pn532.ts";
 import { RESELECT_MS } from "../tags/emulation/serve-as-tag.ts";
 import type { ReaderContext } from "./context.ts";
 import type { EmulationHandler } from "./emulation-handler.ts";
-import { whileLinked } from "./link-channel.ts";
 import type { PeerHandler } from "./peer-handler.ts";
 import { PollSchedule } from "./poll-schedule.ts";
 import type { TagHandler } from "./tag-handler.ts";
@@ -187,7 +186,7 @@ export class Discovery {
       const { peers, emulator } = this.#handlers;
       [this.#patientRounds, this.#toldOfMuteTarget, this.#initiatorUntil] = [0, false, -Infinity];
       emulator?.endTouch();
-      if ((await whileLinked(() => peers.serve(dep))) === "no Beam") emulator?.fallBack();
+      if ((await peers.serve(dep)) === "no Beam") emulator?.fallBack();
       if (!dep.overflowed) return;
       log.warn(`a phone's long frames overflow the chip; llcpd now polls for that phone instead. ${OVERFLOW_REMEDY}`);
       this.#initiatorUntil = clock.now() + RESUME_MS;

@@ -1,7 +1,6 @@
 /** The pace of the polls, and how long a tag counts as present, on the harsher chip in virtual time. */
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { BrTy, Command } from "../../src/pn532/codes.ts";
-import { linkChannel } from "../../src/reader/link-channel.ts";
 import { PHONES, Simulator, TAGS, VirtualClock } from "../../src/sim/index.ts";
 import { bytesOf, textMessage } from "../support/messages.ts";
 import { type Rig, rig } from "../support/rig.ts";
@@ -71,15 +70,4 @@ test("a resting tag is delivered once, though a third of its polls fail", async 
   parts.sim.air.faults = { loss: 0.04 };
   await parts.clock.advance(40_000);
   expect([tagStates(parts), parts.messages.length]).toEqual([["arrived"], 1]);
-});
-
-test("the process is told when a link begins, and when the polls go on", async () => {
-  const told: unknown[] = [];
-  const listener = (linked: unknown) => void told.push(linked);
-  linkChannel.subscribe(listener);
-  onTestFinished(() => void linkChannel.unsubscribe(listener));
-  const { clock, touch } = await polling(240);
-  await touch("android-7", { send: HELLO });
-  await clock.advance(1500);
-  expect(told).toEqual([true, false]);
 });
