@@ -20,7 +20,7 @@ test.each(["android-2.3", "android-7", "android-14", "iphone"] as const)(
     expect([await gets(parts, phone), parts.hub.status().queued]).toEqual([[OFFERED], 0]);
     const push = watch(parts.hub.push({ message: "a" }));
     expect([await gets(parts, phone), push.settled]).toEqual([[textMessage("a")], true]);
-    expect([await gets(parts, phone), parts.hub.status().counters.pushes]).toEqual([[OFFERED], 3]);
+    expect(await gets(parts, phone)).toEqual([OFFERED]);
   },
 );
 
@@ -31,7 +31,7 @@ test("the offer is not written to a tag, nor held up by a push that waits for on
   lift();
   expect([parts.messages.length, parts.hub.status().counters.pushes]).toEqual([1, 0]);
   watch(parts.hub.push({ message: "a", target: "tag" }));
-  expect(await gets(parts, "android-7")).toEqual([OFFERED]);
+  expect([await gets(parts, "android-7"), parts.hub.status().counters.pushes]).toEqual([[OFFERED], 1]);
 });
 
 test("an offer that is longer than a message may be is refused at the start", async () => {

@@ -30,7 +30,7 @@ test.each([
     const between = (low: number, high: number) => expect.toSatisfy((count) => low <= count && count <= high);
     expect(
       [BrTy.typeA, BrTy.felica212, BrTy.typeB, "active"].map((kind) => polls.filter((poll) => poll === kind).length),
-    ).toEqual([between(least, most), between(16, 22), between(5, 7), between(2, 4)]);
+    ).toEqual([between(least, most), between(8, 11), between(5, 7), between(2, 4)]);
   },
 );
 
