@@ -24,6 +24,8 @@ async function acrossRestart(box: Sandbox, settings: object, scene: (daemon, rou
   for (const round of [1, 2]) {
     const daemon = await liveDaemon(settings, box);
     await scene(daemon, round);
+    // A tag that still counts as present would not be announced again after the restart.
+    await until(() => daemon.hub.status().tags.length === 0);
     await daemon.stop();
   }
 }
@@ -42,8 +44,9 @@ test("the door opens for a listed card, and for no other", async () => {
     const lift = sim.place(other);
     await printed(door, "refused", round);
     lift();
-    sim.place(known);
+    const liftKnown = sim.place(known);
     await printed(door, "gpioset", round);
+    liftKnown();
   });
   const once = `refused ${serialOf(other)}\nopening for ${serialOf(known)}\ngpioset --toggle 3s,0 GPIO17=1\n`;
   expect(door.stdout).toBe(once + once);

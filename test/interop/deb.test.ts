@@ -141,6 +141,17 @@ describe("in a throwaway root", { timeout: 600_000 }, () => {
     expect(await root.run('find /etc /usr /var -name "*llcpd*"')).toBe("");
   });
 
+  test("the recipes install as their page says", async () => {
+    const root = await throwawayRoot(base, debs);
+    const lines = readFileSync("examples/README.md", "utf8").match(/^(sudo (?!apt)|echo ).*/gm);
+    // MPD is not installed here, and there is no systemd to start anything now.
+    const script = lines.join("\n").replace(/sudo | mpd| --now/g, "");
+    await root.run(`${INSTALL}\ncd /usr/share/doc/llcpd/examples\n${script}`);
+    await root.run(`test -x /usr/local/bin/door.sh; test -x /usr/local/bin/jukebox.sh
+      for unit in door jukebox kiosk; do systemd-analyze verify ${ENABLED}/$unit.service; done`);
+    expect(root.read("/etc/llcpd/door.list")).toContain("blue fob");
+  });
+
   test("it takes over from llcpd install without a question, and keeps the config and the inbox", async () => {
     const root = await throwawayRoot(base, debs);
     await root.run(`${NPM_COPY}; llcpd install`);
