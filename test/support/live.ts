@@ -36,6 +36,8 @@ export async function liveDaemon(settings = {}, box: Sandbox = sandbox()) {
   const { hub, stop } = await launch(config, { log, ...simulated });
   const stopClock = keepRunning(clock);
   onTestFinished(() => stop().then(stopClock));
+  // Otherwise a quick subscriber would get the reader's notification, and a slow one would not.
+  if (simulated) await until(() => hub.status().readers[0].state === "up");
   /** Puts a message into the inbox with no phone. */
   const deliver = (ndef: Buffer) => hub.inbox.deliver(ndef, { visit: { reader: "sim", startedAt: 0 }, via: "snep" });
   return { box, client: box.client, sim, hub, logs, stop, deliver };

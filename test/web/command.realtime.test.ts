@@ -72,8 +72,7 @@ test("one WebSocket too many is refused", async () => {
 });
 
 test("a tab that stops reading holds nobody up, and what it misses waits in the inbox and not in memory", async () => {
-  const { box, hub, deliver } = await liveDaemon({ retention: { maxMessages: 5 } });
-  await until(() => hub.status().readers[0].state === "up");
+  const { box, deliver } = await liveDaemon({ retention: { maxMessages: 5 } });
   const { port } = await webServer(box.socket);
   const [stalled, other] = await Promise.all([rpcClient(port), rpcClient(port)]);
   await Promise.all([stalled.call("subscribe"), other.call("subscribe")]);
