@@ -26,7 +26,7 @@ import { type Fallback, Outbox } from "../outbox/outbox.ts";
 import type { Transfer, Transferred, Transfers } from "../outbox/transfers.ts";
 import type { Device } from "../reader/device.ts";
 import { Reader } from "../reader/reader.ts";
-import { register } from "../services/registry.ts";
+import { type RegisteredService, register } from "../services/registry.ts";
 import type { Service } from "../services/service.ts";
 import { checkDefaultServerGet } from "../services/snep/snep-client.ts";
 import { SNEP_NAME } from "../services/snep/snep-message.ts";
@@ -64,6 +64,7 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
   mqtt: { readonly status: MqttStatus } | undefined;
   readonly #dependencies: HubDependencies;
   readonly #outbox: Transfers;
+  readonly #services: readonly RegisteredService[];
   readonly #stopping = new AbortController();
   readonly #startedAt: number;
   #subscribers = 0;
@@ -74,6 +75,7 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     this.#dependencies = dependencies;
     this.inbox = dependencies.inbox;
     this.#outbox = new Outbox(dependencies.clock, this.#offer());
+    this.#services = register(dependencies.services);
     this.#startedAt = dependencies.clock.now();
     const { signal } = this.#stopping;
     setMaxListeners(0, signal);
@@ -116,7 +118,7 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
       tags: this.readers.flatMap((reader) => reader.tags),
       inbox: this.inbox.status,
       mqtt: this.mqtt?.status ?? null,
-      services: register(this.#dependencies.services).map(({ service, sap = null }) => ({ name: service.name, sap })),
+      services: this.#services.map(({ service, sap = null }) => ({ name: service.name, sap })),
       counters: { ...this.#dependencies.counters },
       subscribers: this.#subscribers,
       queued: this.#outbox.size,

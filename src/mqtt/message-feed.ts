@@ -1,4 +1,4 @@
-/** Publishes the inbox a message at a time, as any subscriber follows it, so an outage costs no memory and loses nothing. */
+/** Publishes the inbox one message at a time, so an outage of the broker costs no memory and loses nothing. */
 import { readCursor, writeCursor } from "../api/cursor.ts";
 import type { DaemonApi, StoredMessage } from "../api/daemon-api.ts";
 import { type Place, resumeAfter } from "../api/place.ts";

@@ -66,10 +66,10 @@ export const push = command({
 
 /** Says what is about to be sent. A message that makes no sense is left to the daemon, which explains its fault. */
 async function announce(message: Message): Promise<void> {
-  const { decodeMessage, encodeMessage } = await import("../../ndef/index.ts");
+  const { messageBytes } = await import("../../api/params.ts");
+  const { decodeMessage } = await import("../../ndef/decoder.ts");
   try {
-    const { ndef, records = [{ recordType: "text", text: message }] } = Object(message);
-    const data = message instanceof Uint8Array ? message : ndef ? Buffer.from(ndef, "base64") : encodeMessage(records);
+    const data = message instanceof Uint8Array ? message : messageBytes(message, Infinity);
     const lines = describeRecords(decodeMessage(data), "").slice(0, SHOWN.lines);
     for (const line of lines) complain(`sending ${line.replace(/^(\S+) +/, "$1 ").slice(0, SHOWN.columns)}`);
   } catch (error) {
