@@ -3,8 +3,8 @@ import { readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { seededRandom } from "../../src/base/random.ts";
-import { snepPut } from "../../src/index.ts";
 import { Command } from "../../src/pn532/codes.ts";
+import { countingPhone } from "../support/counting-phone.ts";
 import { liveDaemon } from "../support/live.ts";
 import { blobMessage, bytesOf, textMessage } from "../support/messages.ts";
 import { until } from "../support/processes.ts";
@@ -55,16 +55,7 @@ test("killed at random moments, it gives a resuming subscriber each acknowledged
     }
   })();
 
-  // Each text is tried on one link only, so that what the phone was told is known for each.
-  const acknowledged: string[] = [];
-  let sent = 0;
-  const script = async (context) => {
-    for (const connection = await context.connect(4); ; ) {
-      const text = String(++sent);
-      await snepPut(connection, textMessage(text));
-      acknowledged.push(text);
-    }
-  };
+  const { script, acknowledged } = countingPhone();
   void touch("android-7", { script, limitMs: 600_000 });
   for (let kills = 0; kills < 8; kills++) {
     const daemon = box.llcpd(["run", "--device", path]);

@@ -1,8 +1,7 @@
 /** Against Debian's mosquitto, on loopback. */
 import { chmodSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { snepPut } from "../../src/index.ts";
-import { textMessage } from "../support/messages.ts";
+import { countingPhone } from "../support/counting-phone.ts";
 import { broker, watcher } from "../support/mosquitto.ts";
 import { findProgram } from "../support/outside.ts";
 import { until } from "../support/processes.ts";
@@ -21,15 +20,7 @@ test("each acknowledged message is published at least once, in order, across res
   const { path, touch } = await ptyReader();
   const args = ["--device", path, ...configFor(box, mosquitto.url)];
   let daemon = await box.daemon(args);
-  const acknowledged: string[] = [];
-  let sent = 0;
-  const script = async (context) => {
-    for (const connection = await context.connect(4); ; ) {
-      const text = String(++sent);
-      await snepPut(connection, textMessage(text));
-      acknowledged.push(text);
-    }
-  };
+  const { script, acknowledged } = countingPhone();
   const someMore = (before = acknowledged.length) => until(() => acknowledged.length > before + 10);
   void touch("android-7", { script, limitMs: 600_000 });
   for (let [round, running] = [0, mosquitto.first]; round < 3; round++) {
