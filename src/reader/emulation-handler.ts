@@ -10,7 +10,7 @@ import type { Radios } from "../pn532/pn532.ts";
 import { EmulatedFile } from "../tags/emulation/file.ts";
 import { emulatedIdentity } from "../tags/emulation/identity.ts";
 import { RESELECT_MS, serveAsTag } from "../tags/emulation/serve-as-tag.ts";
-import { MAX_FILE_SIZE } from "../tags/type4.ts";
+import { MAX_FILE_SIZE } from "../tags/type4/type4.ts";
 import type { ReaderContext } from "./context.ts";
 
 const VIA = "emulated-tag";

@@ -5,8 +5,8 @@ import { LlcpdError } from "../base/errors.ts";
 import { RANDOM_NFCID1, RadioError, SelRes } from "../base/radio.ts";
 import { type Random, randomBytes } from "../base/random.ts";
 import type { NdefArea } from "../tags/area.ts";
-import { NDEF_SYSTEM_CODE, openType3, Type3 } from "../tags/type3.ts";
-import { openType4 } from "../tags/type4.ts";
+import { NDEF_SYSTEM_CODE, openNdefSystem, Type3 } from "../tags/type3/type3.ts";
+import { openNdefApplication } from "../tags/type4/type4.ts";
 import { type Air, Antenna, passiveTuning } from "./air.ts";
 import { frameSizeOf, Pcd, RATS } from "./iso-dep.ts";
 import type { Touch, TouchResult } from "./phone.ts";
@@ -95,7 +95,7 @@ export class TagPhone {
     const felica = this.#profile.settlesOnFelica ? await radio.pollF(212) : undefined;
     if (!felica) return this.#openType4();
     const exchange = (command: Buffer): Promise<Buffer> => radio.transceive(command, FRAME_WAIT_MS * 4);
-    if (await radio.pollF(212, NDEF_SYSTEM_CODE)) return openType3(exchange, felica.nfcid2);
+    if (await radio.pollF(212, NDEF_SYSTEM_CODE)) return openNdefSystem(exchange, felica.nfcid2);
     // The FeliCa tag has no NDEF. The phone stays with the tag until a presence check fails.
     await radio.transceive(bytes(Type3.REQUEST_RESPONSE, felica.nfcid2), 10);
     return undefined;
@@ -111,7 +111,7 @@ export class TagPhone {
     const ats = await ask(bytes(RATS, FSDI << 4));
     if (!ats) return undefined;
     const pcd = new Pcd(ask, frameSizeOf(ats[1] ?? 2));
-    return openType4(
+    return openNdefApplication(
       async (apdu) =>
         (await pcd.exchange(apdu)) ?? Promise.reject(new RadioError("timeout", "the tag stopped answering")),
     );

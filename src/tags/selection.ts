@@ -32,22 +32,26 @@ export class Selection {
   id: Buffer;
   /** The name of the tag's chip, once it is known. */
   chip: string | undefined;
-  /** True to select the tag for MIFARE commands, without ISO-DEP. */
-  mifare = false;
-  readonly #radio: TagRadio;
-  readonly #target: TagTarget;
+  readonly radio: TagRadio;
+  /** The tag's answer to the poll that found it. */
+  readonly target: TagTarget;
+  #mifare = false;
 
   constructor(radio: TagRadio, target: TagTarget) {
     this.id = idOf(target);
-    this.#radio = radio;
-    this.#target = target;
+    this.radio = radio;
+    this.target = target;
   }
 
-  /** Selects the same tag again, or throws. A write must never continue on a different tag. */
-  async select(): Promise<void> {
+  /**
+   * Selects the same tag again, or throws. A write must never continue on a different tag. With `mifare`, this and
+   * later selections are for MIFARE commands, without ISO-DEP.
+   */
+  async select(mifare: boolean = this.#mifare): Promise<void> {
+    this.#mifare = mifare;
     for (let tries = 0; tries < SELECT_TRIES; tries++) {
       const found = await this.#find();
-      if (found && (hasRandomId(this.#target) ? hasRandomId(found) : idOf(found).equals(this.id))) {
+      if (found && (hasRandomId(this.target) ? hasRandomId(found) : idOf(found).equals(this.id))) {
         this.id = idOf(found);
         return;
       }
@@ -59,7 +63,7 @@ export class Selection {
   async insist<T>(command: (radio: TagRadio) => Promise<T>, tries: number = TRIES): Promise<T> {
     for (let tried = 1; ; tried++) {
       try {
-        return await command(this.#radio);
+        return await command(this.radio);
       } catch (error) {
         if (!(error instanceof RadioError)) throw error;
         await this.select();
@@ -74,13 +78,13 @@ export class Selection {
   }
 
   #find(): Promise<TagTarget | undefined> {
-    switch (this.#target.technology) {
+    switch (this.target.technology) {
       case "A":
-        return this.mifare ? this.#radio.selectMifare() : this.#radio.selectA();
+        return this.#mifare ? this.radio.selectMifare() : this.radio.selectA();
       case "B":
-        return this.#radio.selectB();
+        return this.radio.selectB();
       case "F":
-        return this.#radio.selectF(ANY_SYSTEM_CODE);
+        return this.radio.selectF(ANY_SYSTEM_CODE);
     }
   }
 }

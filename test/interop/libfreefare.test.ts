@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { ClassicTag } from "../../src/sim/tag-models/mifare-classic.ts";
-import { crcOf } from "../../src/tags/mad.ts";
+import { crcOf } from "../../src/tags/classic/mad.ts";
 import { libnfc } from "../support/libnfc.ts";
 import { blobMessage } from "../support/messages.ts";
 import { ptyReader, TYPICAL_CHIP } from "../support/pty-reader.ts";

@@ -5,8 +5,8 @@ import { bytes, hex } from "../../src/base/bytes.ts";
 import { EmulatedFile } from "../../src/tags/emulation/file.ts";
 import { Type3Card } from "../../src/tags/emulation/type3-card.ts";
 import { Type4Card } from "../../src/tags/emulation/type4-card.ts";
-import { encodeAttributes } from "../../src/tags/type3.ts";
-import { openType4 } from "../../src/tags/type4.ts";
+import { encodeAttributes } from "../../src/tags/type3/type3.ts";
+import { openNdefApplication } from "../../src/tags/type4/type4.ts";
 import { buffer, mutated } from "../support/arbitrary.ts";
 import { type CaptureName, captured } from "../support/captures.ts";
 import { textMessage } from "../support/messages.ts";
@@ -104,7 +104,7 @@ describe("the phones' side of each captured session", () => {
     const sent: Buffer[] = [];
     const exchange = async (apdu: Buffer) =>
       responses[commands.findIndex((command) => command.equals(apdu), sent.push(apdu))] ?? hex("6982");
-    await expect(openType4(exchange)).rejects.toMatchObject({ code: "AUTHENTICATION_ERROR" });
+    await expect(openNdefApplication(exchange)).rejects.toMatchObject({ code: "AUTHENTICATION_ERROR" });
     expect(sent.slice(0, 2)).toEqual(commands.slice(2));
   });
 });

@@ -4,7 +4,7 @@ import { bytes, EMPTY, hex } from "../../src/base/bytes.ts";
 import type { SimulatedTag } from "../../src/sim/index.ts";
 import { Type4Tag } from "../../src/sim/tag-models/cards.ts";
 import { ClassicTag } from "../../src/sim/tag-models/mifare-classic.ts";
-import { crcOf } from "../../src/tags/mad.ts";
+import { crcOf } from "../../src/tags/classic/mad.ts";
 import { urlMessage } from "../support/messages.ts";
 import { edited, messageOfSize, type TagBench, tagBench, withEffect } from "../support/tag-bench.ts";
 

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { bytes, hex, u16 } from "../../src/base/bytes.ts";
 import { TAGS } from "../../src/sim/index.ts";
-import { openType3 } from "../../src/tags/type3.ts";
+import { openNdefSystem } from "../../src/tags/type3/type3.ts";
 import { textMessage } from "../support/messages.ts";
 import { writesHarmNoTag } from "../support/protected-tags.ts";
 import { tagBench } from "../support/tag-bench.ts";
@@ -38,7 +38,7 @@ test("a write to a Type 3 Tag keeps the version and the unused bytes of its attr
     updates.push(command.subarray(-16));
     return bytes(0x09, id, 0, 0);
   };
-  await (await openType3(exchange, id)).write(hex("D00000"));
+  await (await openNdefSystem(exchange, id)).write(hex("D00000"));
   expect([updates[0], updates.at(-1)]).toEqual([
     summed("11 04 01 000D A1A2A3A4 0F 01 000000"),
     summed("11 04 01 000D A1A2A3A4 00 01 000003"),

@@ -4,7 +4,7 @@ import { SelRes, toTransportFrame } from "../../base/radio.ts";
 import type { NdefFile } from "../../tags/emulation/file.ts";
 import { PMM, Type3Card } from "../../tags/emulation/type3-card.ts";
 import { Type4Card } from "../../tags/emulation/type4-card.ts";
-import { NDEF_SYSTEM_CODE } from "../../tags/type3.ts";
+import { NDEF_SYSTEM_CODE } from "../../tags/type3/type3.ts";
 import type { AirFrame } from "../air.ts";
 import type { IdentityA, IdentityF } from "../anticollision.ts";
 import { frameSizeOf, Picc, RATS, TypeB } from "../iso-dep.ts";

@@ -1,7 +1,7 @@
 /** How the reader answers a phone's polls while it emulates a tag. */
 import { bytes } from "../../base/bytes.ts";
 import { ANY_SYSTEM_CODE, type Identity, SelRes } from "../../base/radio.ts";
-import { NDEF_SYSTEM_CODE } from "../type3.ts";
+import { NDEF_SYSTEM_CODE } from "../type3/type3.ts";
 
 /** A FeliCa ID that starts with 02 FE is a Type 3 Tag's. A peer's ID starts with 01 FE. */
 const TYPE_3_ID_START = 0x02;

@@ -1,7 +1,7 @@
 /** Answers a phone that has activated the reader as a Type 3 or Type 4 Tag. */
 import { type Activation, type Identity, orNothing, type Radio, RadioError } from "../../base/radio.ts";
 import type { TagRadio } from "../../base/tag-radio.ts";
-import { NDEF_SYSTEM_CODE } from "../type3.ts";
+import { NDEF_SYSTEM_CODE } from "../type3/type3.ts";
 import type { EmulatedFile } from "./file.ts";
 import { Type3Card } from "./type3-card.ts";
 import { Type4Card } from "./type4-card.ts";

@@ -12,7 +12,7 @@ import {
   NDEF_SYSTEM_CODE,
   ServiceCode,
   Type3,
-} from "../type3.ts";
+} from "../type3/type3.ts";
 import type { NdefFile } from "./file.ts";
 
 /** The limits that the tag announces. They keep each frame within the chip's 64-byte buffer (FIFO). */

@@ -10,7 +10,7 @@ import {
   NDEF_AID,
   NLEN_SIZE,
   SelectP1,
-} from "../type4.ts";
+} from "../type4/type4.ts";
 import type { NdefFile } from "./file.ts";
 
 const NDEF_FILE = hex("E1 04");

@@ -1,6 +1,8 @@
 /** Writes the keys and access bits of a MIFARE Classic card: to format it for NDEF, and to lock it. */
-import { bytes, chunks, hex } from "../base/bytes.ts";
-import { isErased, TagError } from "./area.ts";
+import { bytes, chunks, hex } from "../../base/bytes.ts";
+import { isErased, TagError } from "../area.ts";
+import { emptyArea } from "../tlv.ts";
+import { encodeMad, isMadSector, MAD_KEY, MadSector, madGpb } from "./mad.ts";
 import {
   CLASSIC_BLOCK_SIZE,
   Classic,
@@ -12,9 +14,7 @@ import {
   NDEF_KEY,
   type Sector,
   TrailerOffset,
-} from "./classic-card.ts";
-import { encodeMad, isMadSector, MAD_KEY, MadSector, madGpb } from "./mad.ts";
-import { emptyArea } from "./tlv.ts";
+} from "./sectors.ts";
 
 /** The access bytes of a new card (MF1S70yyX/V1, 8.6.3), and those of AN1304 rev. 1.1, tables 4, 5, 7 and 8. */
 const Access = {

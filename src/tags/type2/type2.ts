@@ -1,11 +1,12 @@
 /** Reads, writes, formats and locks NFC Forum Type 2 Tags, such as NTAG and MIFARE Ultralight. */
-import { bytes, chunks, hex } from "../base/bytes.ts";
-import { codeOf } from "../base/errors.ts";
-import { OutsideFieldError, orNothing, RadioError } from "../base/radio.ts";
-import { highNibble, isErased, lowNibble, type NdefArea, TagError } from "./area.ts";
-import { type Selection, TRIES } from "./selection.ts";
-import { type DataArea, emptyArea, openTlvArea } from "./tlv.ts";
-import { fastReadEnd, identify, type Type2Chip } from "./type2-chips.ts";
+import { bytes, chunks, hex } from "../../base/bytes.ts";
+import { codeOf } from "../../base/errors.ts";
+import { OutsideFieldError, orNothing, RadioError } from "../../base/radio.ts";
+import { highNibble, isErased, lowNibble, type NdefArea, TagError } from "../area.ts";
+import { type Selection, TRIES } from "../selection.ts";
+import { type DataArea, emptyArea, openTlvArea } from "../tlv.ts";
+import { fastReadEnd, identify, type Type2Chip } from "./chips.ts";
+import { CC_PAGE, FIRST_DATA_PAGE, PAGE_SIZE, Pages, SECTOR_PAGES, STATIC_LOCK_PAGE, STATIC_PAGES } from "./pages.ts";
 import {
   isProtectionKnown,
   lockWrites,
@@ -13,16 +14,7 @@ import {
   type Protection,
   passwordError,
   readProtection,
-} from "./type2-locks.ts";
-import {
-  CC_PAGE,
-  FIRST_DATA_PAGE,
-  PAGE_SIZE,
-  Pages,
-  SECTOR_PAGES,
-  STATIC_LOCK_PAGE,
-  STATIC_PAGES,
-} from "./type2-pages.ts";
+} from "./protection.ts";
 
 /** The fields of the capability container (CC), and their values (Type 2 Tag 1.0, 6.1). */
 const CcOffset = { magic: 0, version: 1, size: 2, access: 3 } as const;
@@ -194,6 +186,7 @@ async function readAsClaimed(pages: Pages): Promise<NdefArea | undefined> {
 
 /** Undefined if the tag is formatted for something else, or cannot be formatted. */
 export async function openType2(tag: Selection, forWriting: boolean): Promise<NdefArea | undefined> {
+  await tag.select(true);
   const pages = new Pages(tag);
   // A read takes the message before it asks about the chip, so that a brief touch is enough to deliver it.
   const claimed = forWriting ? undefined : await readAsClaimed(pages);

@@ -1,6 +1,6 @@
 /** The pages of a Type 2 Tag. Tells a page's content from what a READ gives where the readable memory ends. */
-import { bytes, chunks } from "../base/bytes.ts";
-import { type Selection, sized, TRIES } from "./selection.ts";
+import { bytes, chunks } from "../../base/bytes.ts";
+import { type Selection, sized, TRIES } from "../selection.ts";
 
 /** AUTHENTICATE is Ultralight C's. */
 export const Type2 = { READ: 0x30, FAST_READ: 0x3a, WRITE: 0xa2, GET_VERSION: 0x60, AUTHENTICATE: 0x1a } as const;

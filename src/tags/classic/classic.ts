@@ -1,6 +1,9 @@
 /** NDEF on MIFARE Classic cards, with NXP's public keys (AN1304 rev. 1.1). */
-import { EMPTY } from "../base/bytes.ts";
-import { type NdefArea, TagError } from "./area.ts";
+import { EMPTY } from "../../base/bytes.ts";
+import { type NdefArea, TagError } from "../area.ts";
+import type { Selection } from "../selection.ts";
+import { type DataArea, emptyArea, openTlvArea } from "../tlv.ts";
+import { Aid, type Directory, isMadSector, MAD_KEY, MadSector, readMad } from "./mad.ts";
 import {
   CLASSIC_BLOCK_SIZE,
   ClassicCard,
@@ -10,7 +13,7 @@ import {
   NDEF_KEY,
   type Sector,
   TrailerOffset,
-} from "./classic-card.ts";
+} from "./sectors.ts";
 import {
   closedError,
   formatCard,
@@ -21,10 +24,7 @@ import {
   planClassicLock,
   sectorsUpTo,
   survey,
-} from "./classic-format.ts";
-import { Aid, type Directory, isMadSector, MAD_KEY, MadSector, readMad } from "./mad.ts";
-import type { Selection } from "./selection.ts";
-import { type DataArea, emptyArea, openTlvArea } from "./tlv.ts";
+} from "./trailers.ts";
 
 const MINI = { name: "Classic Mini", sectorCount: 5 };
 const ONE_K = { name: "Classic 1K", sectorCount: 16 };
@@ -159,8 +159,10 @@ async function openListed(card: ClassicCard, directory: Directory): Promise<Ndef
 }
 
 /** Undefined if the card has no sector for NDEF, and has other keys than the factory's. */
-export async function openClassic(tag: Selection, selRes: number): Promise<NdefArea | undefined> {
-  const [card, chip] = [new ClassicCard(tag), CHIPS.get(selRes)];
+export async function openClassic(tag: Selection): Promise<NdefArea | undefined> {
+  await tag.select(true);
+  const card = new ClassicCard(tag);
+  const chip = tag.target.technology === "A" ? CHIPS.get(tag.target.selRes) : undefined;
   tag.chip = chip?.name;
   const first = await card.open(MadSector.first, [MAD_KEY, FACTORY_KEY]);
   if (!first) return undefined;

@@ -1,6 +1,8 @@
 /** Reads and writes NFC Forum Type 3 Tags (FeliCa). Commands and responses here lack their length byte, LEN. */
-import { ByteReader, bytes, chunks, hex, hexByte, u16 } from "../base/bytes.ts";
-import { type Exchange, highNibble, type NdefArea, overrun, readInParts, TagError } from "./area.ts";
+import { ByteReader, bytes, chunks, hex, hexByte, u16 } from "../../base/bytes.ts";
+import { fromTransportFrame, orNothing, toTransportFrame } from "../../base/radio.ts";
+import { type Exchange, highNibble, type NdefArea, overrun, readInParts, TagError } from "../area.ts";
+import { type Selection, TRIES } from "../selection.ts";
 
 /** A tag that holds NDEF answers a poll for this system code (Type 3 Tag 1.0, 6.1.1). */
 export const NDEF_SYSTEM_CODE: Buffer = hex("12 FC");
@@ -90,7 +92,31 @@ export function decodeAttributes(block: Buffer): Attributes | undefined {
   };
 }
 
-export async function openType3(exchange: Exchange, nfcid2: Buffer): Promise<NdefArea> {
+/** Undefined if the card has no system for NDEF. */
+export async function openType3(tag: Selection): Promise<NdefArea | undefined> {
+  for (let tries = 0; tries < TRIES; tries++) {
+    await tag.select();
+    const target = await tag.radio.selectF(NDEF_SYSTEM_CODE);
+    if (!target) continue;
+    // Each system on a card has its own ID. The IDs differ only in their top four bits.
+    if (!target.nfcid2.subarray(1).equals(tag.id.subarray(1))) throw new TagError("TAG_LOST", "the tag was taken away");
+    return openNdefSystem((command) => exchangeWith(tag, command), target.nfcid2);
+  }
+  await tag.select();
+  return undefined;
+}
+
+/** Every FeliCa command that we send can be sent twice without harm. */
+async function exchangeWith({ radio }: Selection, command: Buffer): Promise<Buffer> {
+  const send = (): Promise<Buffer> => radio.exchange(toTransportFrame(command, false));
+  for (let tries = 1; tries < TRIES; tries++) {
+    const answer = await orNothing(send());
+    if (answer) return fromTransportFrame(answer);
+  }
+  return fromTransportFrame(await send());
+}
+
+export async function openNdefSystem(exchange: Exchange, nfcid2: Buffer): Promise<NdefArea> {
   const command = async (code: number, first: number, count: number, data: Buffer = bytes()): Promise<ByteReader> => {
     const list = Array.from({ length: count }, (_, index) => first + index).map((block) =>
       block < 256 ? bytes(BlockElement.twoBytes, block) : bytes(BlockElement.threeBytes, block, block >> 8),

@@ -1,7 +1,7 @@
 /** The table of Type 2 chips, and how a tag is asked which of them it is. */
-import { bytes, hex } from "../base/bytes.ts";
-import { type Selection, sized } from "./selection.ts";
-import { type Pages, SECTOR_PAGES, STATIC_PAGES, Type2 } from "./type2-pages.ts";
+import { bytes, hex } from "../../base/bytes.ts";
+import { type Selection, sized } from "../selection.ts";
+import { type Pages, SECTOR_PAGES, STATIC_PAGES, Type2 } from "./pages.ts";
 
 /** The bits of a lock page, read low byte first, that concern one data page. */
 export interface LockBits {

@@ -1,7 +1,7 @@
 /** The sectors and blocks of a MIFARE Classic card, with their keys and access bits. */
-import { bytes, hex } from "../base/bytes.ts";
-import type { TagRadio } from "../base/tag-radio.ts";
-import { type Selection, sized, TRIES } from "./selection.ts";
+import { bytes, hex } from "../../base/bytes.ts";
+import type { TagRadio } from "../../base/tag-radio.ts";
+import { type Selection, sized, TRIES } from "../selection.ts";
 
 export const Classic = { AUTHENTICATE_A: 0x60, AUTHENTICATE_B: 0x61, READ: 0x30, WRITE: 0xa0 } as const;
 export const CLASSIC_BLOCK_SIZE = 16;

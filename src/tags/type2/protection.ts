@@ -1,8 +1,8 @@
 /** What keeps the pages of a Type 2 Tag from being written, lock bits and a password, and how to set the lock bits. */
-import { bytes } from "../base/bytes.ts";
-import { TagError } from "./area.ts";
-import type { LockBits, Type2Chip } from "./type2-chips.ts";
-import { CC_PAGE, FIRST_DATA_PAGE, PAGE_SIZE, type Pages, STATIC_LOCK_PAGE, STATIC_PAGES } from "./type2-pages.ts";
+import { bytes } from "../../base/bytes.ts";
+import { TagError } from "../area.ts";
+import type { LockBits, Type2Chip } from "./chips.ts";
+import { CC_PAGE, FIRST_DATA_PAGE, PAGE_SIZE, type Pages, STATIC_LOCK_PAGE, STATIC_PAGES } from "./pages.ts";
 
 /** The last two bytes of their page are the static lock bytes (NTAG213/215/216, 8.5.2). */
 const STATIC_LOCK_OFFSET = 2;

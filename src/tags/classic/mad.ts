@@ -1,7 +1,7 @@
 /** The MIFARE Application Directory (MAD), which says what each sector of a Classic card is for (AN10787 rev. 7). */
-import { bytes, chunks, hex } from "../base/bytes.ts";
-import { TagError } from "./area.ts";
-import { type ClassicCard, dataBlocksOf, type Sector, TrailerOffset } from "./classic-card.ts";
+import { bytes, chunks, hex } from "../../base/bytes.ts";
+import { TagError } from "../area.ts";
+import { type ClassicCard, dataBlocksOf, type Sector, TrailerOffset } from "./sectors.ts";
 
 /** Key A of the directory's sectors (AN10787 rev. 7, 2.5). */
 export const MAD_KEY: Buffer = hex("A0 A1 A2 A3 A4 A5");

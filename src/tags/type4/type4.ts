@@ -1,7 +1,8 @@
 /** Reads and writes NFC Forum Type 4 Tags: files reached by ISO 7816-4 APDUs (application protocol data units). */
-import { ByteReader, bytes, chunks, hex, u16, u32 } from "../base/bytes.ts";
-import { RadioError } from "../base/radio.ts";
-import { type Exchange, type NdefArea, overrun, readInParts, TagError } from "./area.ts";
+import { ByteReader, bytes, chunks, hex, u16, u32 } from "../../base/bytes.ts";
+import { RadioError } from "../../base/radio.ts";
+import { type Exchange, type NdefArea, overrun, readInParts, TagError } from "../area.ts";
+import { hasRandomId, type Selection, TRIES } from "../selection.ts";
 
 /** The class byte that starts every command: no secure messaging (Type 4 Tag 2.0, 4.2.1). */
 export const CLA = 0x00;
@@ -42,9 +43,6 @@ const NLEN_SIZES: Readonly<Record<number, number>> = {
   [FileControlTlv.extendedNdef]: 4,
 };
 
-/** How often one APDU is tried. */
-const TRIES = 3;
-
 function statusOf(response: Buffer): number {
   return response.length < STATUS_SIZE ? 0 : response.readUInt16BE(response.length - STATUS_SIZE);
 }
@@ -76,7 +74,14 @@ export function resuming(exchange: Exchange, activate: () => Promise<void>): Exc
 }
 
 /** Undefined if the card has no NDEF application. */
-export async function openType4(exchange: Exchange): Promise<NdefArea | undefined> {
+export async function openType4(tag: Selection): Promise<NdefArea | undefined> {
+  await tag.select(false);
+  const exchange: Exchange = (apdu) => tag.radio.exchange(apdu);
+  // A random ID cannot show that the card is still the same one, so its read or write starts over instead.
+  return openNdefApplication(hasRandomId(tag.target) ? exchange : resuming(exchange, () => tag.select()));
+}
+
+export async function openNdefApplication(exchange: Exchange): Promise<NdefArea | undefined> {
   const send = async (...apdu: (number | Buffer)[]): Promise<{ status: number; data: Buffer }> => {
     const response = await exchange(bytes(CLA, ...apdu));
     return { status: statusOf(response), data: response.subarray(0, -STATUS_SIZE) };
