@@ -5,6 +5,7 @@ import type {
   GapEvent,
   MessageEvent,
   Notifications,
+  ReadResult,
   Received,
   RequestOptions,
   Status,
@@ -28,6 +29,11 @@ type Changes = Omit<Notifications, "message" | "gap">;
 export type Change = { [Name in keyof Changes]: [name: Name, event: Changes[Name]] }[keyof Changes];
 export type ChangeListener = (...change: Change) => void;
 
+export interface CallerOptions extends RequestOptions {
+  /** The same object for all requests of one client, so that a lock can find that client's own push. */
+  readonly caller?: object;
+}
+
 /** Methods take their `params` unchecked, and reject bad ones with INVALID_PARAMS. */
 export interface DaemonApi {
   /** The `seq` of the latest message. */
@@ -36,6 +42,8 @@ export interface DaemonApi {
   readonly inboxId: string;
   /** The time since the start, by the monotonic clock. */
   readonly uptimeMs: number;
+  /** The size of the messages in the requests that wait. */
+  readonly waitingBytes: number;
   status(): Status;
   /** How many milliseconds ago a message came. Infinity if that was before this start. */
   ageOf(seq: number): number;
@@ -47,16 +55,17 @@ export interface DaemonApi {
   watch(listener: ChangeListener, signal: AbortSignal): void;
   /** Counts one more subscriber in `status` until `signal` aborts. */
   countSubscriber(signal: AbortSignal): void;
-  push(params: unknown, options?: RequestOptions): Promise<Delivery>;
-  get(params: unknown, options?: RequestOptions): Promise<Received & Delivery>;
-  /** Makes the next tag read-only for good. A way in that the network can reach must not offer it. */
-  lock(params: unknown, options?: RequestOptions): Promise<Delivery>;
+  push(params: unknown, options?: CallerOptions): Promise<Delivery>;
+  get(params: unknown, options?: CallerOptions): Promise<Received & Delivery>;
+  /** Makes a tag read-only for good. A way in that the network can reach must not offer it. */
+  lock(params: unknown, options?: CallerOptions): Promise<Delivery>;
+  read(params: unknown, options?: CallerOptions): Promise<ReadResult>;
 }
 
 /** The `tap` method. The simulator answers it, if any reader is simulated. */
 export type Tap = (params: unknown, options?: RequestOptions) => Promise<TapResult>;
 
-/** A message as `get` and `tap` report it. */
+/** A message as `get`, `read` and `tap` report it. */
 export function received(via: string, ndef: Buffer): Received {
-  return { via, ndef: ndef.toString("base64"), records: decodeMessage(ndef) };
+  return { via, ndef: ndef.toString("base64"), records: ndef.length > 0 ? decodeMessage(ndef) : [] };
 }

@@ -42,6 +42,15 @@ const timeoutMs = z
   .max(2 ** 31 - 1)
   .optional();
 const service = z.string().regex(SERVICE_NAME, "must be 1 to 119 ASCII characters, without spaces").optional();
+const SERIAL_NUMBER_FORM = "must be a tag's serial number in hex, such as 04:a1:b2:c3:d4:e5:80";
+/** Other programs print serial numbers in upper case, and with other separators or none. */
+const serialNumber = z
+  .string(SERIAL_NUMBER_FORM)
+  .max(64, SERIAL_NUMBER_FORM)
+  .transform((text) => text.replace(/[\s:-]/g, "").toLowerCase())
+  .pipe(z.string().regex(/^([0-9a-f]{2}){4,10}$/, SERIAL_NUMBER_FORM))
+  .transform((digits) => digits.replace(/..\B/g, "$&:"));
+const tagChoice = { serialNumber: serialNumber.optional(), reader: z.string().optional() };
 const filter = z.string().max(1024).optional();
 
 export const subscribeParams = z.strictObject({
@@ -54,7 +63,8 @@ export const subscribeParams = z.strictObject({
 });
 export const pushParams = z.strictObject({
   message,
-  target: z.enum(["peer", "tag", "any"]).default("peer"),
+  target: z.enum(["peer", "tag", "any"]).optional(),
+  ...tagChoice,
   timeoutMs,
   service,
   repeat: z.boolean().default(false),
@@ -62,7 +72,8 @@ export const pushParams = z.strictObject({
   ignoreRead: z.boolean().default(true),
 });
 export const getParams = z.strictObject({ message, service, maxLength: z.int().min(0).optional(), timeoutMs });
-export const lockParams = z.strictObject({ message: z.unknown().optional(), timeoutMs });
+export const lockParams = z.strictObject({ message: z.unknown().optional(), ...tagChoice, timeoutMs });
+export const readParams = z.strictObject({ ...tagChoice, timeoutMs });
 export const tapParams = z.strictObject({
   message: z.unknown().optional(),
   phone: z.string().optional(),

@@ -139,8 +139,17 @@ export interface Subscribed {
   readonly uptimeMs?: number;
 }
 
-export interface PushParams {
+/** Which tag a request is for. docs/tags.md has the rules. */
+export interface TagChoice {
+  /** That tag and no other. It must lie on a reader now. */
+  readonly serialNumber?: string;
+  /** Only this reader. */
+  readonly reader?: string;
+}
+
+export interface PushParams extends TagChoice {
   readonly message: MessageParam;
+  /** The default is "peer", or "tag" with `serialNumber`. */
   readonly target?: "peer" | "tag" | "any";
   readonly timeoutMs?: number;
   /** Put to the SNEP server of this name, in place of Beam. */
@@ -153,11 +162,18 @@ export interface PushParams {
   readonly ignoreRead?: boolean;
 }
 
-export interface LockParams {
+export interface LockParams extends TagChoice {
   /** Written before the tag is locked. Without it, the tag is locked with the message that it holds. */
   readonly message?: MessageParam;
   readonly timeoutMs?: number;
 }
+
+export interface ReadParams extends TagChoice {
+  readonly timeoutMs?: number;
+}
+
+/** `ndef` and `records` are empty unless `content` is "message". */
+export interface ReadResult extends PresentTag, Omit<Received, "via"> {}
 
 export interface GetParams {
   readonly message: MessageParam;
@@ -209,8 +225,18 @@ export interface Status {
   readonly services: readonly { readonly name: string; readonly sap: number | null }[];
   readonly counters: Readonly<Counters>;
   readonly subscribers: number;
-  /** Pushes, gets and locks that wait for a phone or a tag. */
+  /** How many requests wait for a phone or a tag. */
   readonly queued: number;
+  /** Those requests, oldest first. */
+  readonly waiting?: readonly Waiting[];
+}
+
+/** A request that has not been answered yet. */
+export interface Waiting extends TagChoice {
+  readonly kind: "push" | "get" | "lock" | "read";
+  readonly target: "peer" | "tag" | "any";
+  readonly repeat?: boolean;
+  readonly ageMs: number;
 }
 
 export interface MqttStatus {
@@ -242,6 +268,7 @@ export interface Methods {
   push: { params: PushParams; result: Delivery };
   get: { params: GetParams; result: Received & Delivery };
   lock: { params: LockParams; result: Delivery };
+  read: { params: ReadParams; result: ReadResult };
   cancel: { params: { readonly id: RequestId }; result: { readonly cancelled: boolean } };
   tap: { params: TapParams; result: TapResult };
 }

@@ -1,14 +1,29 @@
 /** llcpd's base error classes, and helpers to inspect whatever was thrown. */
 
+/** The tag on which a request failed. */
+export interface FailedTag {
+  readonly serialNumber: string;
+  readonly reader: string;
+  /** False if the tag is as it was. True once a write to it had begun. */
+  readonly changed: boolean;
+}
+
 /** An error that llcpd expects and can explain. Programs match on `code`; the wording may change. */
 export class LlcpdError<Code extends string = string> extends Error {
   readonly code: Code;
+  /** Set if the request had reached a tag. */
+  declare readonly tag?: FailedTag;
 
-  constructor(code: Code, message: string, options?: ErrorOptions) {
+  constructor(code: Code, message: string, options?: ErrorOptions & { readonly tag?: FailedTag }) {
     super(message, options);
     this.name = new.target.name;
     this.code = code;
+    if (options?.tag) this.tag = options.tag;
   }
+}
+
+export function cancelledError(): LlcpdError {
+  return new LlcpdError("CANCELLED", "the request was cancelled");
 }
 
 /** Bytes from outside do not follow their format. */
@@ -45,6 +60,10 @@ export function stackOf(error: unknown): string {
 /** The `code` of a system error or of an LlcpdError. Never throws. */
 export function codeOf(error: unknown): string | undefined {
   return textField(error, "code");
+}
+
+export function failedTagOf(error: unknown): FailedTag | undefined {
+  return error instanceof LlcpdError ? error.tag : undefined;
 }
 
 function textField(error: unknown, name: string): string | undefined {

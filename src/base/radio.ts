@@ -86,7 +86,8 @@ export interface Radio {
   transceive(command: Buffer, timeoutMs: number): Promise<Buffer>;
   fieldOff(): Promise<void>;
 
-  listen(identity: Identity, timeoutMs: number): Promise<Activation | undefined>;
+  /** `cut` ends the listen early, as its timeout would. */
+  listen(identity: Identity, timeoutMs: number, cut?: AbortSignal): Promise<Activation | undefined>;
   /** Tells a listening radio that activation is over and data exchange begins. */
   beginExchange(): Promise<void>;
   receive(timeoutMs: number): Promise<Buffer>;

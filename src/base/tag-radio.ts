@@ -13,8 +13,8 @@ export interface TagRadio {
   /** Each `select` resets what is in the field and finds it anew. A and B also activate ISO-DEP, if the tag has it. */
   selectA(): Promise<TargetA | undefined>;
   /**
-   * As `selectA`, but without ISO-DEP. A card that has both takes MIFARE commands only then. A tag that the Radio's
-   * poll has just selected is taken as it is.
+   * As `selectA`, but without ISO-DEP. A card that has both takes MIFARE commands only then. A tag that a poll has just
+   * selected is taken as it is.
    */
   selectMifare(): Promise<TargetA | undefined>;
   selectB(): Promise<TargetB | undefined>;

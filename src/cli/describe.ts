@@ -1,6 +1,6 @@
 /** Turns records and events into lines of text for the terminal. */
 
-import type { LinkInfo, MessageEvent, ReaderEvent, TagEvent } from "../api/protocol.ts";
+import type { LinkInfo, MessageEvent, ReaderEvent, TagEvent, Waiting } from "../api/protocol.ts";
 import { count } from "../base/strings.ts";
 import type { ClientEvent } from "../client/events.ts";
 import type { NdefRecord } from "../ndef/record.ts";
@@ -60,6 +60,16 @@ export function describeLink({ role, mode, rate, peer }: LinkInfo): string {
 export function describeReader({ reader, state, simulated, firmware, baudRate, reason }: ReaderEvent): string {
   const detail = state === "up" ? `${firmware} at ${baudRate} baud` : reason;
   return `${reader}${simulated ? " (simulated)" : ""} is ${state}: ${detail}`;
+}
+
+export function nameTag({ serialNumber, technology, chip, reader }: TagEvent): string {
+  return `${serialNumber} (${chip ?? technology}) on ${reader}`;
+}
+
+export function describeWaiting({ kind, target, serialNumber, reader, repeat, ageMs }: Waiting): string {
+  const next = `${repeat ? "every" : "the next"} ${{ peer: "phone", tag: "tag", any: "phone or tag" }[target]}`;
+  const whom = serialNumber ? `tag ${serialNumber}` : next;
+  return `${kind} for ${whom}${reader ? ` on ${reader}` : ""}, for ${Math.round(ageMs / 1000)} s`;
 }
 
 function describeTag({ serialNumber, technology, chip, state, reader, error, content }: TagEvent): string {

@@ -1,11 +1,12 @@
-/** The ways to give a message on the command line, the same for push, get and tap. */
+/** The ways to give a message on the command line, the same for push, lock, get and tap. */
 import { existsSync, statSync } from "node:fs";
 import { decodeText } from "../base/decode-text.ts";
-import { DecodeError, messageOf, tryDecode } from "../base/errors.ts";
+import { DecodeError, LlcpdError, messageOf, tryDecode } from "../base/errors.ts";
 import type { Message } from "../client/client.ts";
-import type { RecordInit } from "../ndef/record.ts";
+import type { NdefRecord, RecordInit } from "../ndef/record.ts";
 import { recordOfTyped, resemblesUrl } from "../ndef/typed-text.ts";
 import { type Arguments, text } from "./command.ts";
+import { describeRecords } from "./describe.ts";
 import { bytesInText, inputError, ndefInFile, readInput, readTextInput } from "./input.ts";
 import { complain, UsageError } from "./output.ts";
 
@@ -23,6 +24,9 @@ export const messageOptions = {
 
 /** Types of text that do not name their own encoding, as XML and HTML do. Phones read them as UTF-8. */
 const PLAIN_TEXT_TYPE = /^text\/(?!xml|html)[^;]*$/i;
+
+/** A long text or a big file is not shown in full. */
+const SHOWN = { lines: 5, columns: 200 };
 
 type Given = Arguments<typeof messageOptions>;
 
@@ -51,6 +55,25 @@ export async function messageFrom(args: Given, orStdin: boolean): Promise<Messag
   const record = recordOfTyped(plain, lang);
   if (!fromStdin && record.recordType === "text") nameOtherMeaning(plain);
   return one(record);
+}
+
+/** Undefined for a message that makes no sense. That is left to the daemon, which explains its fault. */
+export async function recordsOf(message: Message): Promise<NdefRecord[] | undefined> {
+  const { messageBytes } = await import("../api/params.ts");
+  const { decodeMessage } = await import("../ndef/decoder.ts");
+  try {
+    return decodeMessage(message instanceof Uint8Array ? message : messageBytes(message, Infinity));
+  } catch (error) {
+    if (error instanceof LlcpdError) return undefined;
+    throw error;
+  }
+}
+
+/** Prints the start of each record on standard error, after the words of `lead`. */
+export function announce(lead: string, records: readonly NdefRecord[] = []): void {
+  for (const line of describeRecords(records, "").slice(0, SHOWN.lines)) {
+    complain(`${lead} ${line.replace(/^(\S+) +/, "$1 ").slice(0, SHOWN.columns)}`);
+  }
 }
 
 function nameOtherMeaning(text: string): void {

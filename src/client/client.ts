@@ -8,13 +8,15 @@ import type {
   MessageParam,
   Methods,
   PushParams,
+  ReadParams,
+  ReadResult,
   Received,
   RequestOptions,
   Status,
   TapParams,
   TapResult,
 } from "../api/protocol.ts";
-import { LlcpdError } from "../base/errors.ts";
+import { cancelledError } from "../base/errors.ts";
 import { type ClientEvent, events, type SubscribeOptions } from "./events.ts";
 import { RequestConnection } from "./requests.ts";
 
@@ -63,9 +65,14 @@ export class Client {
     return this.#request("get", { ...options, message });
   }
 
-  /** Writes the message, if any, and makes the next tag read-only. This cannot be undone. */
+  /** Writes the message, if any, and makes a tag read-only. This cannot be undone. */
   lock(message?: Message, options: Omit<LockParams, "message"> & RequestOptions = {}): Promise<Delivery> {
     return this.#request("lock", { ...options, message });
+  }
+
+  /** Reads the tag that lies on a reader, or else the next one. */
+  read(options: ReadParams & RequestOptions = {}): Promise<ReadResult> {
+    return this.#request("read", options);
   }
 
   /** Touches a simulated reader with a simulated phone or tag. */
@@ -77,7 +84,7 @@ export class Client {
     method: Name,
     { signal, onProgress, onDelivered, message, ...params }: RequestOptions & { readonly message?: Message },
   ): Promise<Methods[Name]["result"]> {
-    if (signal?.aborted) throw new LlcpdError("CANCELLED", "the request was cancelled");
+    if (signal?.aborted) throw cancelledError();
     if (!this.#requests || this.#requests.closed) this.#requests = new RequestConnection(this.#path);
     const param = message instanceof Uint8Array ? { ndef: message } : message;
     return this.#requests.send(method, { ...params, message: param }, { signal, onProgress, onDelivered });

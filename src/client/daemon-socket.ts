@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import { socketAddress, socketCandidates } from "../api/paths.ts";
 import type { RequestId } from "../api/protocol.ts";
-import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
+import { codeOf, type FailedTag, LlcpdError, messageOf } from "../base/errors.ts";
 import { readLines } from "../base/lines.ts";
 
 /** This limit is above the largest event that the daemon can be set to send. */
@@ -13,13 +13,18 @@ const MAX_LINE_LENGTH = 256 * 1024 * 1024;
 export interface DaemonLine {
   readonly id?: RequestId;
   readonly result?: unknown;
-  readonly error?: { readonly message?: string; readonly data?: { readonly code?: string } };
+  readonly error?: { readonly message?: string; readonly data?: { readonly code?: string; readonly tag?: FailedTag } };
   readonly method?: string;
   readonly params?: { readonly id?: RequestId };
 }
 
 export function errorIn({ error }: DaemonLine): LlcpdError | undefined {
-  return error && new LlcpdError(error.data?.code ?? "INTERNAL_ERROR", error.message ?? "the daemon gave no reason");
+  return (
+    error &&
+    new LlcpdError(error.data?.code ?? "INTERNAL_ERROR", error.message ?? "the daemon gave no reason", {
+      tag: error.data?.tag,
+    })
+  );
 }
 
 /** Tries the given socket, or else the user's own daemon and then the system service. */

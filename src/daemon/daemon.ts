@@ -5,6 +5,8 @@ import type {
   LockParams,
   MessageEvent,
   PushParams,
+  ReadParams,
+  ReadResult,
   Received,
   RequestOptions,
   Status,
@@ -34,8 +36,10 @@ export interface Daemon {
   messages(options?: { readonly since?: number; readonly signal?: AbortSignal }): AsyncGenerator<MessageEvent>;
   push(params: PushParams, options?: RequestOptions): Promise<Delivery>;
   get(params: GetParams, options?: RequestOptions): Promise<Received & Delivery>;
-  /** Writes the message, if any, and makes the next tag read-only. This cannot be undone. */
+  /** Writes the message, if any, and makes a tag read-only. This cannot be undone. */
   lock(params?: LockParams, options?: RequestOptions): Promise<Delivery>;
+  /** Optional only so that a program's own stand-in for a Daemon need not have it. */
+  read?(params?: ReadParams, options?: RequestOptions): Promise<ReadResult>;
   tap(params: TapParams, options?: RequestOptions): Promise<TapResult>;
   /** Ends the links, switches the fields off, restores the baud rates and finishes the writes. */
   stop(): Promise<void>;
@@ -47,7 +51,7 @@ export async function startDaemon({
   simulator,
   log = silentLog,
   ...settings
-}: DaemonOptions = {}): Promise<Daemon> {
+}: DaemonOptions = {}): Promise<Required<Daemon>> {
   const config = checkConfig({ ...(simulator && { device: [] }), ...settings }, process.env);
   const devices = simulator ? [simulatedDevice("sim", simulator)] : [];
   const { hub, tap, stop } = await launch(config, { log, services, devices, clock: simulator?.air.clock });
@@ -60,6 +64,7 @@ export async function startDaemon({
     push: (params, options) => hub.push(params, options),
     get: (params, options) => hub.get(params, options),
     lock: (params = {}, options = {}) => hub.lock(params, options),
+    read: (params = {}, options = {}) => hub.read(params, options),
     tap,
     stop,
   };

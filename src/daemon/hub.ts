@@ -1,35 +1,28 @@
 /** Joins the readers, the inbox and the outbox, and answers requests from the socket, MQTT and embedding programs. */
 import { setMaxListeners } from "node:events";
 import { EventEmitter } from "eventemitter3";
-import {
-  type Change,
-  type ChangeListener,
-  type DaemonApi,
-  type MessageSize,
-  received,
-  type StoredMessage,
+import type {
+  CallerOptions,
+  Change,
+  ChangeListener,
+  DaemonApi,
+  MessageSize,
+  StoredMessage,
 } from "../api/daemon-api.ts";
-import { checkParams, getParams, lockParams, messageBytes, ParamsError, pushParams } from "../api/params.ts";
-import type { Counters, Delivery, GapEvent, MqttStatus, Received, RequestOptions, Status } from "../api/protocol.ts";
-import { EMPTY } from "../base/bytes.ts";
+import type { Counters, Delivery, GapEvent, MqttStatus, ReadResult, Received, Status } from "../api/protocol.ts";
 import type { Clock } from "../base/clock.ts";
-import { LlcpdError } from "../base/errors.ts";
 import { type Log, prefixed } from "../base/log.ts";
 import type { Random } from "../base/random.ts";
-import { count } from "../base/strings.ts";
 import { VERSION } from "../base/version.ts";
 import type { Config } from "../config/schema.ts";
 import type { Inbox } from "../inbox/inbox.ts";
-import { encodeMessage } from "../ndef/encoder.ts";
-import { recordOfTyped } from "../ndef/typed-text.ts";
-import { type Fallback, Outbox } from "../outbox/outbox.ts";
-import type { Transfer, Transferred, Transfers } from "../outbox/transfers.ts";
+import type { Outbox } from "../outbox/outbox.ts";
 import type { Device } from "../reader/device.ts";
 import { Reader } from "../reader/reader.ts";
+import type { Stay } from "../reader/stays/stay.ts";
 import { type RegisteredService, register } from "../services/registry.ts";
 import type { Service } from "../services/service.ts";
-import { checkDefaultServerGet } from "../services/snep/snep-client.ts";
-import { SNEP_NAME } from "../services/snep/snep-message.ts";
+import { Submissions } from "./submissions.ts";
 
 export interface HubDependencies {
   readonly config: Config;
@@ -63,7 +56,8 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
   /** Set if there is a bridge to an MQTT broker. */
   mqtt: { readonly status: MqttStatus } | undefined;
   readonly #dependencies: HubDependencies;
-  readonly #outbox: Transfers;
+  readonly #submissions: Submissions;
+  readonly #outbox: Outbox;
   readonly #services: readonly RegisteredService[];
   readonly #stopping = new AbortController();
   readonly #startedAt: number;
@@ -74,11 +68,13 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     super();
     this.#dependencies = dependencies;
     this.inbox = dependencies.inbox;
-    this.#outbox = new Outbox(dependencies.clock, this.#offer());
     this.#services = register(dependencies.services);
     this.#startedAt = dependencies.clock.now();
     const { signal } = this.#stopping;
     setMaxListeners(0, signal);
+    const readerNames = dependencies.devices.map(({ name }) => name);
+    this.#submissions = new Submissions({ ...dependencies, signal, readerNames, lying: () => this.#lying() });
+    this.#outbox = this.#submissions.outbox;
     this.readers = dependencies.devices.map(
       (device) =>
         new Reader(device, {
@@ -115,13 +111,14 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
       uptimeMs: Math.round(this.uptimeMs),
       readers,
       link: readers.find(({ link }) => link)?.link ?? null,
-      tags: this.readers.flatMap((reader) => reader.tags),
+      tags: this.#lying().flatMap((stay) => (stay.rest ? stay.describe(stay.rest.findings) : [])),
       inbox: this.inbox.status,
       mqtt: this.mqtt?.status ?? null,
       services: this.#services.map(({ service, sap = null }) => ({ name: service.name, sap })),
       counters: { ...this.#dependencies.counters },
       subscribers: this.#subscribers,
-      queued: this.#outbox.size,
+      queued: this.#outbox.jobs.length,
+      waiting: this.#outbox.status,
     };
   }
 
@@ -135,6 +132,10 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
 
   get uptimeMs(): number {
     return this.#dependencies.clock.now() - this.#startedAt;
+  }
+
+  get waitingBytes(): number {
+    return this.#outbox.bytes;
   }
 
   ageOf(seq: number): number {
@@ -161,74 +162,23 @@ export class Hub extends EventEmitter<{ change: ChangeListener }> implements Dae
     signal.addEventListener("abort", () => this.#subscribers--);
   }
 
-  async push(params: unknown, options: RequestOptions = {}): Promise<Delivery> {
-    const { config } = this.#dependencies;
-    const { message, timeoutMs, repeat, ...rest } = checkParams(pushParams, params);
-    if (rest.target === "tag") this.#checkReadsTags(["target"]);
-    if (rest.target === "tag" && rest.service) throw new ParamsError(["service"], "a tag has no services");
-    const ndef = messageBytes(message, config.maxMessageBytes);
-    const onEach = (each: Delivery): void => {
-      this.#pushed(ndef, each);
-      options.onDelivered?.(each);
-    };
-    const request = { kind: "push", ndef, ...rest } as const;
-    const delivery = await this.#submit(request, timeoutMs, options, repeat ? onEach : undefined);
-    this.#pushed(ndef, delivery);
-    return delivery;
+  push(params: unknown, options: CallerOptions = {}): Promise<Delivery> {
+    return this.#submissions.push(params, options);
   }
 
-  async get(params: unknown, options: RequestOptions = {}): Promise<Received & Delivery> {
-    const limit = this.#dependencies.config.maxMessageBytes;
-    const { message, timeoutMs, service, maxLength = limit } = checkParams(getParams, params);
-    const ndef = messageBytes(message, limit);
-    // This fails now, and not only once a phone has come.
-    if ((service ?? SNEP_NAME) === SNEP_NAME) checkDefaultServerGet(ndef);
-    const request = { kind: "get", target: "peer", ndef, service, maxLength: Math.min(maxLength, limit) } as const;
-    const { via, reader, ndef: response = Buffer.alloc(0) } = await this.#submit(request, timeoutMs, options);
-    return { reader, ...received(via, response) };
+  get(params: unknown, options: CallerOptions = {}): Promise<Received & Delivery> {
+    return this.#submissions.get(params, options);
   }
 
-  async lock(params: unknown, options: RequestOptions = {}): Promise<Delivery> {
-    const { config, log } = this.#dependencies;
-    const { message, timeoutMs } = checkParams(lockParams, params);
-    this.#checkReadsTags([]);
-    const ndef = message === undefined ? EMPTY : messageBytes(message, config.maxMessageBytes);
-    const request = { kind: "lock", target: "tag", ndef, ignoreRead: message !== undefined } as const;
-    const delivery = await this.#submit(request, timeoutMs, options);
-    log.info(`${delivery.reader}: locked tag ${delivery.serialNumber}`);
-    return delivery;
+  lock(params: unknown, options: CallerOptions = {}): Promise<Delivery> {
+    return this.#submissions.lock(params, options);
   }
 
-  /** The push that the setting `offer` stands for. */
-  #offer(): Fallback<Transfer, Transferred> | undefined {
-    const { offer } = this.#dependencies.config;
-    if (offer === undefined) return undefined;
-    const ndef = encodeMessage([recordOfTyped(offer)]);
-    return {
-      request: { kind: "push", target: "peer", ndef, onProgress: (): void => {} },
-      onEach: (delivery: Delivery): void => this.#pushed(ndef, delivery),
-    };
+  read(params: unknown, options: CallerOptions = {}): Promise<ReadResult> {
+    return this.#submissions.read(params, options);
   }
 
-  #pushed(ndef: Buffer, { reader, via }: Delivery): void {
-    this.#dependencies.counters.pushes++;
-    this.#dependencies.log.info(`${reader}: pushed ${count(ndef.length, "byte")} by ${via}`);
-  }
-
-  #checkReadsTags(path: readonly string[]): void {
-    const { tags, role } = this.#dependencies.config;
-    if (!tags || role === "target") throw new ParamsError(path, 'tags need tags = true and a role other than "target"');
-  }
-
-  #submit(
-    request: Omit<Transfer, "onProgress">,
-    timeoutMs: number | undefined,
-    { signal = new AbortController().signal, onProgress = (): void => {} }: RequestOptions,
-    onEach?: (result: Transferred) => void,
-  ): Promise<Transferred> {
-    if (this.#stopping.signal.aborted) throw new LlcpdError("STOPPED", "the daemon is stopping");
-    // A phone without Beam can still read the emulated tag, and a phone with Beam can take what the tag cannot hold.
-    const retryOn = this.#dependencies.config.emulateTag ? ["NO_BEAM", "NEEDS_BEAM"] : [];
-    return this.#outbox.submit({ ...request, onProgress }, { signal, timeoutMs, onEach, retryOn });
+  #lying(): Stay[] {
+    return this.readers.flatMap((reader) => reader.lying);
   }
 }

@@ -1,6 +1,6 @@
 /** Turns a payload on the MQTT push topic into a push. */
 import type { DaemonApi } from "../api/daemon-api.ts";
-import { codeOf, messageOf } from "../base/errors.ts";
+import { codeOf, failedTagOf, messageOf } from "../base/errors.ts";
 import { recordOfTyped } from "../ndef/typed-text.ts";
 
 /** A push by socket ends with its client's connection. A push by MQTT has none, so it needs a time limit. */
@@ -20,6 +20,6 @@ export async function pushFromTopic(daemon: Pick<DaemonApi, "push">, payload: Bu
   try {
     return JSON.stringify(await daemon.push({ timeoutMs: DEFAULT_TIMEOUT_MS, ...paramsOf(payload.toString()) }));
   } catch (error) {
-    return JSON.stringify({ error: { code: codeOf(error), message: messageOf(error) } });
+    return JSON.stringify({ error: { code: codeOf(error), message: messageOf(error), tag: failedTagOf(error) } });
   }
 }

@@ -94,3 +94,9 @@ export const unsigned = (bits: number): z.ZodInt =>
     .int()
     .min(0)
     .max(2 ** bits - 1);
+
+/** Whether a message says nothing, as one does that a script has made from an unset variable. */
+export function saysNothing(records: readonly NdefRecord[]): boolean {
+  const isPlain = (recordType: string): boolean => ["empty", "text", "url", "mime", "unknown"].includes(recordType);
+  return records.every(({ recordType, text, url, payload }) => isPlain(recordType) && !(text ?? url ?? payload).trim());
+}

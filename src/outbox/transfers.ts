@@ -1,40 +1,23 @@
 /** Carries out the outbox's pushes and gets on an LLCP link. */
-
-import type { Delivery, Progress, PushParams } from "../api/protocol.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import { beam, connectIfServed, NoBeamError, withConnection } from "../services/beam.ts";
 import type { Peer, Service, ServiceContext } from "../services/service.ts";
 import { snepGet, snepPut } from "../services/snep/snep-client.ts";
 import { SNEP_SAP } from "../services/snep/snep-message.ts";
+import { type Attempt, suitsReader, type Transfer, type Transferred } from "./job.ts";
 import type { Outbox } from "./outbox.ts";
 
-export interface Transfer extends Pick<PushParams, "service" | "overwrite" | "ignoreRead"> {
-  readonly kind: "push" | "get" | "lock";
-  readonly target: NonNullable<PushParams["target"]>;
-  /** Empty for a lock that keeps the tag's message. */
-  readonly ndef: Buffer;
-  /** The longest response that a get accepts, in bytes. */
-  readonly maxLength?: number;
-  onProgress(progress: Progress): void;
-}
-
-export interface Transferred extends Delivery {
-  /** A get's response. */
-  readonly ndef?: Buffer;
-}
-
-export type Transfers = Outbox<Transfer, Transferred>;
-
-const forPeer = ({ target }: Transfer): boolean => target !== "tag";
+export const suitsPhones = (request: Transfer, reader: string): boolean =>
+  request.target !== "tag" && suitsReader(request, reader);
 
 /** Sends queued transfers and nothing else, since a push cancels the Beam that the phone's user was about to make. */
-export function transferService(outbox: Transfers, reader: string): Service {
+export function transferService(outbox: Outbox, reader: string): Service {
   return {
     name: "outbox",
     onLink(context: ServiceContext): void {
       let busy = false;
-      const take = (): ReturnType<Transfers["take"]> =>
-        context.signal.aborted ? undefined : outbox.take(context, forPeer);
+      const take = (): Attempt | undefined =>
+        context.signal.aborted ? undefined : outbox.take(context, (request) => suitsPhones(request, reader));
       const work = async (): Promise<void> => {
         if (busy) return;
         busy = true;
@@ -95,8 +78,8 @@ export function listsNoSnep({ version, wks }: Peer): boolean {
 }
 
 /** Fails waiting transfers with NO_BEAM when a phone without Beam left before the link came up, as a Pixel 3 does. */
-export function turnAway(outbox: Transfers, peer: Peer): void {
-  const take = (): ReturnType<Transfers["take"]> =>
-    outbox.take(peer, (request) => forPeer(request) && !request.service);
+export function turnAway(outbox: Outbox, peer: Peer, reader: string): void {
+  const take = (): Attempt | undefined =>
+    outbox.take(peer, (request) => suitsPhones(request, reader) && !request.service);
   for (let attempt = take(); attempt; attempt = take()) attempt.fail(new NoBeamError());
 }

@@ -61,8 +61,8 @@ export class Chip {
   }
 
   /** For the two searches whose reply has no status byte. Over-current takes the reply's place (UM0701-02, 5). */
-  async search(code: number, data: Buffer, timeoutMs: number): Promise<Buffer> {
-    const reply = await this.send(code, data, timeoutMs);
+  async search(code: number, data: Buffer, timeoutMs: number, cut?: AbortSignal): Promise<Buffer> {
+    const reply = await this.#transport.command(code, data, timeoutMs, { cut });
     if (reply.length === 1 && reply[0] === ChipStatus.overCurrent) checkOverload(ChipStatus.overCurrent);
     return reply;
   }
@@ -86,7 +86,7 @@ export class Chip {
   /** The field does not come on inside another, and the chip may wait for that one to go (UM0701-02, 7.3.1). */
   async setField(on: boolean): Promise<void> {
     const data = bytes(RfItem.field, Field.autoRfca | (on ? Field.on : 0));
-    await this.#transport.command(Command.RFConfiguration, data, COMMAND_TIMEOUT_MS, on);
+    await this.#transport.command(Command.RFConfiguration, data, COMMAND_TIMEOUT_MS, { mayWait: on });
   }
 
   async writeRegisters(...values: readonly (readonly [register: number, value: number])[]): Promise<void> {

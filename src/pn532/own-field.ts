@@ -18,6 +18,8 @@ export class OwnField {
   #mayBeOn = false;
   /** Set only while the field is sure to be on. */
   #onSince: number | undefined;
+  /** When the cards will have been without power for long enough to be reset. */
+  #resetAt = -Infinity;
   /** True from a poll that an outside field held back, until that field has gone. */
   #heldBack = false;
 
@@ -32,15 +34,13 @@ export class OwnField {
     return this.#onSince !== undefined;
   }
 
+  /** Takes the power from any card. The next poll waits until the card has been reset, and answers again. */
   async off(): Promise<void> {
-    if (this.#mayBeOn) await this.#chip.setField(false);
-    [this.#mayBeOn, this.#onSince] = [false, undefined];
-  }
-
-  /** Takes the power from any card, so that it answers a poll again. */
-  async resetCards(): Promise<void> {
-    await this.off();
-    await sleep(this.#clock, RESET_TIME_MS);
+    if (!this.#mayBeOn) return;
+    await this.#chip.setField(false);
+    this.#mayBeOn = false;
+    this.#onSince = undefined;
+    this.#resetAt = this.#clock.now() + RESET_TIME_MS;
   }
 
   /**
@@ -67,9 +67,16 @@ export class OwnField {
   }
 
   async #onFor(guardMs: number): Promise<void> {
-    if (this.#onSince === undefined) await this.#chip.setField(true);
-    this.#onSince ??= this.#clock.now();
-    const leftMs = this.#onSince + guardMs - this.#clock.now();
+    if (this.#onSince === undefined) {
+      await this.#sleepUntil(this.#resetAt);
+      await this.#chip.setField(true);
+      this.#onSince = this.#clock.now();
+    }
+    await this.#sleepUntil(this.#onSince + guardMs);
+  }
+
+  async #sleepUntil(time: number): Promise<void> {
+    const leftMs = time - this.#clock.now();
     if (leftMs > 0) await sleep(this.#clock, leftMs);
   }
 

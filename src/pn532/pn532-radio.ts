@@ -113,10 +113,10 @@ export class Pn532Radio implements Radio {
     return this.#front.field.off();
   }
 
-  async listen(identity: Identity, timeoutMs: number): Promise<Activation | undefined> {
+  async listen(identity: Identity, timeoutMs: number, cut?: AbortSignal): Promise<Activation | undefined> {
     await this.#arm(identity);
     const reply = await this.#front.chip
-      .search(Command.TgInitAsTarget, targetSetup(identity), timeoutMs)
+      .search(Command.TgInitAsTarget, targetSetup(identity), timeoutMs, cut)
       .catch((error: unknown) => {
         if (error instanceof Pn532Error && error.code === "no-reply") return EMPTY;
         throw error;

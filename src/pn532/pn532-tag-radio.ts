@@ -48,7 +48,8 @@ export class Pn532TagRadio implements TagRadio {
     }
     await this.#reset(MIFARE_TIMEOUT_MS);
     await this.#front.clearFlag(Flag.automaticRats);
-    return this.#front.pollA();
+    this.#front.untouched = await this.#front.pollA();
+    return this.#front.untouched;
   }
 
   async selectB(): Promise<TargetB | undefined> {
@@ -90,6 +91,6 @@ export class Pn532TagRadio implements TagRadio {
 
   #reset(timeoutMs: number): Promise<void> {
     this.#timeoutMs = timeoutMs;
-    return this.#front.field.resetCards();
+    return this.#front.field.off();
   }
 }

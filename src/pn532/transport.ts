@@ -40,6 +40,14 @@ const WAITING_COMMANDS: ReadonlySet<number> = new Set([
 
 type Failure = "no-ack" | "no-reply";
 
+interface Patience {
+  /** True if a missing reply is no fault of the line. */
+  readonly mayWait?: boolean;
+  /** Ends the wait for a reply that has not begun. */
+  readonly cut?: AbortSignal;
+  readonly extraWaitMs?: number;
+}
+
 export class Transport {
   readonly line: Line;
   /** Counts every command. */
@@ -78,12 +86,14 @@ export class Transport {
     code: number,
     data: Buffer,
     timeoutMs: number,
-    mayWait: boolean = WAITING_COMMANDS.has(code),
+    { mayWait = WAITING_COMMANDS.has(code), cut }: Patience = {},
   ): Promise<Buffer> {
     const frame = encodeFrame(bytes(TFI.toChip, code, data));
     this.commands++;
     for (let attempt = 1; ; attempt++) {
-      const outcome = await this.#attempt(code, attempt === 1 ? frame : bytes(this.#preamble(), frame), timeoutMs);
+      const outcome = await this.#attempt(code, attempt === 1 ? frame : bytes(this.#preamble(), frame), timeoutMs, {
+        cut,
+      });
       if (typeof outcome !== "string") return outcome;
       const expected = outcome === "no-reply" && mayWait;
       if (!expected) this.lineErrors++;
@@ -98,7 +108,7 @@ export class Transport {
   async probe(code: number, data: Buffer, extraWaitMs = 0): Promise<boolean> {
     await this.#abort(code);
     const frame = bytes(this.#preamble(), encodeFrame(bytes(TFI.toChip, code, data)));
-    return typeof (await this.#attempt(code, frame, ACK_WAIT_MS, extraWaitMs)) !== "string";
+    return typeof (await this.#attempt(code, frame, ACK_WAIT_MS, { extraWaitMs })) !== "string";
   }
 
   /** Fails the running command, and each later one until `resume()`. */
@@ -111,8 +121,15 @@ export class Transport {
     this.#interrupted = false;
   }
 
-  async #attempt(code: number, frame: Buffer, timeoutMs: number, extraWaitMs = 0): Promise<Buffer | Failure> {
+  async #attempt(
+    code: number,
+    frame: Buffer,
+    timeoutMs: number,
+    { cut, extraWaitMs = 0 }: Patience,
+  ): Promise<Buffer | Failure> {
     const frames = this.#open();
+    const ring = (): void => this.#alarm.ring();
+    cut?.addEventListener("abort", ring);
     try {
       const sentAt = this.#send(frame) + extraWaitMs;
       const replyDue = sentAt + Math.max(timeoutMs, ACK_WAIT_MS) + wireTimeMs(MAX_BODY_LENGTH, this.line.baudRate);
@@ -136,7 +153,7 @@ export class Transport {
         const mayNack = acknowledged && nacks < MAX_NACKS && (damaged || this.#decoder.midFrame);
         const nackDue = mayNack ? this.#lastByteAt + QUIET_MS : Infinity;
         const replying = damaged || nacks > 0 || this.#decoder.midFrame;
-        const due = acknowledged ? (replying ? replyDue : silenceDue) : ackDue;
+        const due = acknowledged ? (replying ? replyDue : cut?.aborted ? sentAt : silenceDue) : ackDue;
         if (this.#clock.now() >= due) break;
         if (this.#clock.now() >= nackDue) {
           nacks++;
@@ -149,6 +166,7 @@ export class Transport {
       if (!acknowledged && !DATA_COMMANDS.has(code)) return "no-ack";
       return (await this.#abort(code, nacks === 0)) ?? (acknowledged ? "no-reply" : "no-ack");
     } finally {
+      cut?.removeEventListener("abort", ring);
       this.#frames = undefined;
     }
   }

@@ -6,7 +6,7 @@ import type { Log } from "../base/log.ts";
 import type { Random } from "../base/random.ts";
 import type { Config } from "../config/schema.ts";
 import type { Inbox } from "../inbox/inbox.ts";
-import type { Transfers } from "../outbox/transfers.ts";
+import type { Outbox } from "../outbox/outbox.ts";
 import type { Service } from "../services/service.ts";
 
 export interface ReaderContext {
@@ -19,7 +19,7 @@ export interface ReaderContext {
   readonly counters: Counters;
   readonly services: readonly Service[];
   readonly inbox: Inbox;
-  readonly outbox: Transfers;
+  readonly outbox: Outbox;
   /** Aborts when the daemon stops. */
   readonly signal: AbortSignal;
   readonly notify: ChangeListener;

@@ -11,7 +11,7 @@ import type { ReaderContext } from "./context.ts";
 import type { EmulationHandler } from "./emulation-handler.ts";
 import type { PeerHandler } from "./peer-handler.ts";
 import { PollSchedule } from "./poll-schedule.ts";
-import type { TagHandler } from "./tag-handler.ts";
+import type { TagHandler } from "./stays/tag-handler.ts";
 
 /** A listen varies by this share of `pollMs` either way, so that we cannot stay in step with a phone's own cycle. */
 const JITTER = 1 / 12;
@@ -74,7 +74,7 @@ export class Discovery {
    */
   async step(radios: Radios, onWorking: () => void): Promise<Serve | undefined> {
     const polls = this.#pollNext && this.#role !== "target" && !this.#handlers.emulator?.expecting;
-    const serve = await (polls ? this.#poll(radios, onWorking) : this.#listen(radios, onWorking));
+    const serve = await (polls ? this.#poll(radios, onWorking) : this.#betweenRounds(radios, onWorking));
     [this.#firstStep, this.#pollNext] = [false, !polls && !serve];
     return serve;
   }
@@ -101,20 +101,22 @@ export class Discovery {
     const { radio, tagRadio } = radios;
     // With role "target" we poll only to fetch a phone back, and would never see a tag leave.
     const tags = config.role === "target" ? undefined : this.#handlers.tags;
-    const due = this.#schedule.take(clock.now());
+    const startedAt = clock.now();
 
     const a = await radio.pollA();
     onWorking();
     let dep = await this.#activate(a, radios);
     if (dep) return dep;
-    await tags?.polled("A", a, tagRadio);
+    // A program may answer an arrival with a write, which must not wait behind the slow polls.
+    if (await tags?.polled("A", a, tagRadio)) return undefined;
 
+    const due = this.#schedule.take(startedAt);
     if (due.includes("F")) {
       const f = await radio.pollF(212);
       dep = await this.#activate(f, radios);
       if (dep) return dep;
       // Answers to both polls come from one device, such as another PN532, which the type A poll has reported.
-      if (!a || !f) await tags?.polled("F", f && !offersDep(f) ? f : undefined, tagRadio);
+      if ((!a || !f) && (await tags?.polled("F", f && !offersDep(f) ? f : undefined, tagRadio))) return undefined;
     }
 
     const rareFrom = clock.now();
@@ -149,16 +151,33 @@ export class Discovery {
     });
   }
 
-  async #listen(radios: Radios, onWorking: () => void): Promise<Serve | undefined> {
+  /** Listens until the next round is due. A job for a tag that lies there interrupts that, unless a phone is expected. */
+  async #betweenRounds(radios: Radios, onWorking: () => void): Promise<Serve | undefined> {
+    const { clock, signal } = this.#context;
+    const tags = this.#handlers.emulator?.expecting ? undefined : this.#handlers.tags;
+    const until = clock.now() + this.#listenMs();
+    do {
+      if (tags?.wake.aborted) {
+        await tags.serve(radios.tagRadio);
+        await radios.radio.fieldOff();
+      } else {
+        const serve = await this.#listen(radios, onWorking, until - clock.now(), tags?.wake);
+        if (serve || !tags?.wake.aborted) return serve;
+      }
+    } while (clock.now() < until && !signal.aborted);
+    return undefined;
+  }
+
+  async #listen(radios: Radios, onWorking: () => void, ms: number, wake?: AbortSignal): Promise<Serve | undefined> {
     const { config, clock, random, signal } = this.#context;
     const { emulator } = this.#handlers;
     if (this.#role === "initiator") {
-      await sleep(clock, this.#listenMs(), signal);
+      await sleep(clock, ms, signal, wake);
       return undefined;
     }
     const identity = { ...(emulator?.identity ?? randomIdentity(random)), passiveOnly: config.mode === "passive" };
     this.listening = true;
-    const activation = await orNothing(radios.radio.listen(identity, this.#listenMs())).finally(() => {
+    const activation = await orNothing(radios.radio.listen(identity, ms, wake)).finally(() => {
       this.listening = false;
     });
     onWorking();

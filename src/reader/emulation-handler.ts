@@ -4,8 +4,8 @@ import { LlcpdError, messageOf } from "../base/errors.ts";
 import type { Activation, Identity } from "../base/radio.ts";
 import { randomIdentity } from "../dep/target.ts";
 import type { Visit } from "../inbox/repeats.ts";
-import type { Attempt } from "../outbox/outbox.ts";
-import type { Transfer, Transferred } from "../outbox/transfers.ts";
+import type { Attempt, Transfer } from "../outbox/job.ts";
+import { suitsPhones } from "../outbox/transfers.ts";
 import type { Radios } from "../pn532/pn532.ts";
 import { EmulatedFile } from "../tags/emulation/file.ts";
 import { emulatedIdentity } from "../tags/emulation/identity.ts";
@@ -23,7 +23,7 @@ const FALLBACK_MS = 3000;
 interface Touch {
   readonly identity: Identity;
   until: number;
-  offer?: { readonly attempt: Attempt<Transfer, Transferred>; read: boolean };
+  offer?: { readonly attempt: Attempt; read: boolean };
 }
 
 export class EmulationHandler {
@@ -98,8 +98,8 @@ export class EmulationHandler {
   /** The message that this phone gets to read: the next push that fits, or none. */
   #offer(touch: Touch): Buffer {
     if (touch.offer?.attempt.signal.aborted) touch.offer = undefined;
-    const suits = ({ kind, target, service }: Transfer): boolean =>
-      kind === "push" && target !== "tag" && service === undefined;
+    const suits = (request: Transfer): boolean =>
+      request.kind === "push" && request.service === undefined && suitsPhones(request, this.#context.name);
     while (!touch.offer) {
       const attempt = this.#context.outbox.take(touch, suits);
       if (!attempt) return EMPTY;

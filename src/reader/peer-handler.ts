@@ -51,7 +51,7 @@ export class PeerHandler {
         const host = this.#host(dep, remote, visit);
         reason = await host.run(dep);
         noBeam = listsNoSnep(host.peer) && clock.now() - visit.startedAt < SHORT_LINK_MS;
-        if (noBeam && !this.link) turnAway(outbox, host.peer);
+        if (noBeam && !this.link) turnAway(outbox, host.peer, name);
       }
     } catch (error) {
       reason = messageOf(error);

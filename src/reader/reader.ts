@@ -11,7 +11,8 @@ import { EmulationHandler } from "./emulation-handler.ts";
 import { PeerHandler } from "./peer-handler.ts";
 import { pauseAfter, remediesAfter } from "./recovery.ts";
 import { runResetCommand } from "./reset-command.ts";
-import { TagHandler } from "./tag-handler.ts";
+import type { Stay } from "./stays/stay.ts";
+import { TagHandler } from "./stays/tag-handler.ts";
 
 /** After fewer failures in a row, a tag that is still there is not delivered again. */
 const FAILURES_TO_FORGET_TAGS = 2;
@@ -53,8 +54,9 @@ export class Reader {
     return { ...this.#state, link: this.#handlers.peers.link };
   }
 
-  get tags(): Status["tags"] {
-    return this.#handlers.tags?.present ?? [];
+  /** The stays of the tags that lie on this reader. */
+  get lying(): Stay[] {
+    return this.#handlers.tags?.lying ?? [];
   }
 
   /** A number that keeps changing for as long as this reader's loop is not stuck. */

@@ -1,4 +1,4 @@
-/** The memory that all clients of the socket share, for long lines on their way in and large messages on their way out. */
+/** The memory that all clients of the socket share: for long lines, requests that wait, and large messages going out. */
 import { type Clock, sleep } from "../base/clock.ts";
 
 /** Each client may hold this much without asking, so a full budget never stops an ordinary request or message. */
@@ -22,11 +22,14 @@ interface Share {
 export class Budget {
   readonly capacity: number;
   readonly #clock: Clock;
+  readonly #reserved: () => number;
   readonly #shares = new Map<unknown, Share>();
   readonly #keys = new Map<Holder, unknown>();
   #used = 0;
 
-  constructor(capacity: number, clock: Clock) {
+  /** `reserved` gives the bytes that count against the budget without a holder: those of the requests that wait. */
+  constructor(capacity: number, clock: Clock, reserved: () => number = () => 0) {
+    this.#reserved = reserved;
     this.capacity = capacity;
     this.#clock = clock;
   }
@@ -38,7 +41,8 @@ export class Budget {
   take(holder: Holder, key: unknown, bytes: number): boolean {
     if (this.#keys.get(holder) !== key) this.release(holder);
     const share = this.#shares.get(key) ?? { bytes: 0, holders: new Map() };
-    const fits = (): boolean => this.#used === share.bytes || this.#used - share.bytes + bytes <= this.capacity;
+    const room = this.capacity - this.#reserved();
+    const fits = (): boolean => this.#used === share.bytes || this.#used - share.bytes + bytes <= room;
     if (!fits()) this.#evictStalled(share, fits);
     if (!fits()) return false;
     this.#used += bytes - share.bytes;

@@ -13,12 +13,15 @@ export interface LineLimits {
   readonly budget: Budget;
 }
 
-/** `refuse` is told of each dropped line, with the ID of its request if that is known. */
+/**
+ * The caller must `take` each line that is yielded, so that no copy stays here. `refuse` is told of each dropped line,
+ * with the ID of its request if that is known.
+ */
 export async function* requestLines(
   input: AsyncIterable<Buffer>,
   { maxLineLength, budget }: LineLimits,
   refuse: (id: RequestId, error: LlcpdError) => void,
-): AsyncGenerator<string> {
+): AsyncGenerator<PartialLine> {
   const partial = new PartialLine();
   let dropping = false;
   const drop = (error: LlcpdError): void => {
@@ -35,7 +38,7 @@ export async function* requestLines(
       if (!ends) continue;
       dropping = false;
       budget.release(holder);
-      if (partial.length > 0) yield partial.take();
+      if (partial.length > 0) yield partial;
     }
   } finally {
     budget.release(holder);

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { ParamsError } from "../api/params.ts";
 import type { RequestId } from "../api/protocol.ts";
-import { LlcpdError, messageOf } from "../base/errors.ts";
+import { failedTagOf, LlcpdError, messageOf } from "../base/errors.ts";
 import { pathText, validate } from "../base/validate.ts";
 
 const RPC_ERROR_NUMBERS: Readonly<Record<string, number>> = {
@@ -65,7 +65,7 @@ export function success(id: RequestId, result: unknown): object {
 
 export function failure(id: RequestId, error: unknown): object {
   const code = error instanceof LlcpdError ? error.code : "INTERNAL_ERROR";
-  const data = { code, ...(error instanceof ParamsError && { field: error.field }) };
+  const data = { code, tag: failedTagOf(error), ...(error instanceof ParamsError && { field: error.field }) };
   return {
     jsonrpc: "2.0",
     id,

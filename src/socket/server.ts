@@ -32,7 +32,8 @@ export async function serveSocket(
   maxMessageBytes: number,
 ): Promise<() => Promise<void>> {
   const longest = maxLineLength(maxMessageBytes);
-  const limits = { maxLineLength: longest, budget: new Budget(Math.max(BUDGET_BYTES, 2 * longest), systemClock) };
+  const budget = new Budget(Math.max(BUDGET_BYTES, 2 * longest), systemClock, () => context.daemon.waitingBytes);
+  const limits = { maxLineLength: longest, budget };
   const sockets = new Set<Socket>();
   const server = createServer({ allowHalfOpen: true }, (socket) => {
     if (sockets.size >= MAX_CLIENTS) return refuse(socket);

@@ -1,19 +1,19 @@
 /** Serves one client of the socket. The client's requests and subscription end when it disconnects. */
 import type { Socket } from "node:net";
 import { z } from "zod";
-import type { DaemonApi, Tap } from "../api/daemon-api.ts";
+import type { CallerOptions, DaemonApi, Tap } from "../api/daemon-api.ts";
 import { checkParams, subscribeParams } from "../api/params.ts";
 import { resumeAfter } from "../api/place.ts";
-import type { Progress, RequestId, RequestOptions, Subscribed } from "../api/protocol.ts";
+import type { Progress, RequestId, Subscribed } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
-import { LlcpdError, messageOf } from "../base/errors.ts";
+import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { ClientWriter } from "./client-writer.ts";
 import { type LineLimits, requestLines } from "./request-lines.ts";
 import { failure, parseLine, parseRequest, type RpcRequest, requestId, requestIdOf, success } from "./rpc.ts";
 import { feedSubscriber } from "./subscription.ts";
 
-const METHODS = ["subscribe", "status", "push", "get", "lock", "cancel", "tap"];
+const METHODS = ["subscribe", "status", "push", "get", "lock", "read", "cancel", "tap"];
 const MAX_PENDING = 64;
 const PROGRESS_EVERY_MS = 100;
 const PROBE_EVERY_MS = 250;
@@ -35,7 +35,7 @@ export class Session {
   readonly #limits: LineLimits;
   readonly #writer: ClientWriter;
   readonly #disconnected = new AbortController();
-  readonly #pending = new Map<AbortController, RequestId | undefined>();
+  readonly #pending = new Map<AbortController, { readonly id?: RequestId; readonly answer: Promise<unknown> }>();
   #subscription: AbortController | undefined;
   #unanswered = 0;
 
@@ -57,8 +57,9 @@ export class Session {
     const socket = this.#socket;
     const input = socket.iterator({ destroyOnReturn: false });
     try {
-      for await (const line of requestLines(input, this.#limits, (id, error) => this.#refuse(id, error))) {
-        if (line && socket.writable) void this.#handleLine(line);
+      const refuse = (id: RequestId, error: LlcpdError): void => this.#refuse(id, error);
+      for await (const line of requestLines(input, this.#limits, refuse)) {
+        this.#handleLine(line.take());
         // This pause lets a quick answer go out, and keeps a flood of requests from holding up a link.
         await sleep(systemClock, 0);
         await this.#writer.ready();
@@ -87,19 +88,30 @@ export class Session {
     }
   }
 
-  async #handleLine(line: string): Promise<void> {
-    // Subscriptions start after the response is sent, so that no notification comes before the response.
+  /** Starts the line's requests. Nothing that waits for their answers may hold on to the line, which can be long. */
+  #handleLine(line: string): void {
+    if (!line || !this.#socket.writable) return;
     const afterResponse: (() => void)[] = [];
-    this.#unanswered++;
     try {
       const value = parseLine(line);
       if (Array.isArray(value) && (value.length === 0 || value.length > MAX_PENDING)) {
         throw new LlcpdError("INVALID_REQUEST", `a batch holds 1 to ${MAX_PENDING} requests`);
       }
       const batch: unknown[] = Array.isArray(value) ? value : [value];
-      const responses = (await Promise.all(batch.map((item) => this.#respond(item, afterResponse)))).flat();
+      const responses = batch.map((item) => this.#respond(item, afterResponse));
+      void this.#sendResponses(responses, Array.isArray(value), afterResponse);
+    } catch (error) {
+      this.#writer.send(failure(null, error));
+    }
+  }
+
+  /** Subscriptions start after the response is sent, so that no notification comes before the response. */
+  async #sendResponses(coming: Promise<object[]>[], isBatch: boolean, afterResponse: (() => void)[]): Promise<void> {
+    this.#unanswered++;
+    try {
+      const responses = (await Promise.all(coming)).flat();
       const [first] = responses;
-      if (first) this.#writer.send(Array.isArray(value) ? responses : first);
+      if (first) this.#writer.send(isBatch ? responses : first);
     } catch (error) {
       this.#writer.send(failure(null, error));
     }
@@ -109,18 +121,23 @@ export class Session {
 
   /** A request without an ID gets no response. */
   async #respond(value: unknown, afterResponse: (() => void)[]): Promise<object[]> {
-    let request: RpcRequest | undefined;
+    let request: RpcRequest;
     try {
       request = parseRequest(value);
-      const result = await this.#call(request, afterResponse);
-      return request.id === undefined ? [] : [success(request.id, result)];
     } catch (error) {
-      if (!(error instanceof LlcpdError)) this.#log.error(`socket: ${request?.method} failed: ${messageOf(error)}`);
-      return request && request.id === undefined ? [] : [failure(requestIdOf(value), error)];
+      return [failure(requestIdOf(value), error)];
     }
+    const { id, method } = request;
+    return this.#call(request, afterResponse).then(
+      (result) => (id === undefined ? [] : [success(id, result)]),
+      (error: unknown) => {
+        if (!(error instanceof LlcpdError)) this.#log.error(`socket: ${method} failed: ${messageOf(error)}`);
+        return id === undefined ? [] : [failure(id, error)];
+      },
+    );
   }
 
-  #call({ id, method, params: given }: RpcRequest, afterResponse: (() => void)[]): unknown {
+  async #call({ id, method, params: given }: RpcRequest, afterResponse: (() => void)[]): Promise<unknown> {
     const params = Array.isArray(given) && given.length === 0 ? {} : (given ?? {});
     switch (method) {
       case "subscribe":
@@ -131,6 +148,7 @@ export class Session {
       case "push":
       case "get":
       case "lock":
+      case "read":
         return this.#waitFor(id, (options) => this.#daemon[method](params, options));
       case "tap":
         return this.#waitFor(id, (options) => this.#tap(params, options));
@@ -163,7 +181,7 @@ export class Session {
     return { ...latest, ...(filter.timed && { uptimeMs: Math.round(this.#daemon.uptimeMs) }) };
   }
 
-  async #waitFor(id: RequestId | undefined, start: (options: RequestOptions) => Promise<unknown>): Promise<unknown> {
+  #waitFor(id: RequestId | undefined, start: (options: CallerOptions) => Promise<unknown>): Promise<unknown> {
     if (this.#pending.size >= MAX_PENDING) {
       throw new LlcpdError("QUEUE_FULL", `${MAX_PENDING} requests are waiting already`);
     }
@@ -182,21 +200,17 @@ export class Session {
       toldAt = now;
       tell("progress", progress);
     };
-    this.#pending.set(controller, id);
-    try {
-      return await start({
-        signal: controller.signal,
-        onProgress,
-        onDelivered: (delivery) => tell("delivered", delivery),
-      });
-    } finally {
-      this.#pending.delete(controller);
-    }
+    const onDelivered = (delivery: object): void => tell("delivered", delivery);
+    const answer = start({ signal: controller.signal, onProgress, onDelivered, caller: this });
+    this.#pending.set(controller, { id, answer });
+    return answer.finally(() => this.#pending.delete(controller));
   }
 
-  #cancel(id: RequestId): { cancelled: boolean } {
-    const matches = [...this.#pending].filter(([, pendingId]) => pendingId === id);
+  /** A request that is at work on a tag may be past stopping, so this waits to see how it ends. */
+  async #cancel(id: RequestId): Promise<{ cancelled: boolean }> {
+    const matches = [...this.#pending].filter(([, pending]) => pending.id === id);
     for (const [controller] of matches) controller.abort();
-    return { cancelled: matches.length > 0 };
+    const ends = await Promise.allSettled(matches.map(([, { answer }]) => answer));
+    return { cancelled: ends.some((end) => end.status === "rejected" && codeOf(end.reason) === "CANCELLED") };
   }
 }

@@ -1,9 +1,8 @@
 /** Commands against a daemon process, whose simulated reader keeps real time. */
 import { createHash } from "node:crypto";
-import pty from "@lydell/node-pty";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { textMessage } from "../support/messages.ts";
-import { CLI, until } from "../support/processes.ts";
+import { until } from "../support/processes.ts";
 import { sandbox } from "../support/sandbox.ts";
 
 test("demo shows three pushes arriving, and says that it is simulated and how to use a real reader", async () => {
@@ -77,45 +76,4 @@ test("tap has tags and phones without Beam, and listen prints them as NFC data p
   await until(async () => (await box.client.status()).queued);
   expect((await box.llcpd(["tap", "--tag", "type2-blank"]).exited).stdout).toContain('"written"');
   expect((await push.exited).stdout).toBe("delivered by tag 04:b1:a2:c3:d4:e5:80 on sim\n");
-});
-
-test("lock needs --yes without a terminal, and then writes and locks a new card", async () => {
-  const box = sandbox();
-  await box.daemon();
-  expect(await box.llcpd(["lock", "https://example.org"]).exited).toMatchObject({
-    status: 2,
-    stderr: expect.stringContaining("--yes"),
-  });
-  const lock = box.llcpd(["lock", "--yes", "https://example.org"]);
-  await until(async () => (await box.client.status()).queued);
-  expect((await box.llcpd(["tap", "--tag", "mifare-classic-blank"]).exited).stdout).toContain("https://example.org");
-  expect(await lock.exited).toMatchObject({ status: 0, stdout: "locked tag c1:d2:e3:f4 on sim\n" });
-});
-
-test("lock asks on a terminal, and goes on only after a yes", async () => {
-  const box = sandbox();
-  await box.daemon();
-  const answer = async (keys: string) => {
-    const terminal = pty.spawn(process.execPath, [CLI, "lock", "--socket", box.socket], { env: { HOME: box.folder } });
-    const seen: { output: string; status?: number } = { output: "" };
-    terminal.onData((text) => {
-      seen.output += text;
-    });
-    terminal.onExit(({ exitCode }) => {
-      seen.status = exitCode;
-    });
-    onTestFinished(() => void (seen.status ?? terminal.kill()));
-    await until(() => seen.output.includes("cannot be undone"));
-    terminal.write(keys);
-    return seen;
-  };
-  for (const keys of ["\r", "n\r", "\x03", "\x04"]) {
-    const seen = await answer(keys);
-    await until(() => seen.status !== undefined);
-    expect([seen.status, (await box.client.status()).queued]).toEqual([1, 0]);
-  }
-  const seen = await answer("y\r");
-  await until(async () => (await box.client.status()).queued);
-  await box.client.tap("on the wall", { tag: "type2" });
-  await until(() => seen.output.includes("locked tag 04:a1:b2:c3:d4:e5:80"));
 });

@@ -2,23 +2,24 @@
 import { expect, test } from "vitest";
 import { decodeMessage, encodeMessage } from "../../src/ndef/index.ts";
 import { TAGS } from "../../src/sim/index.ts";
-import { browserForFile } from "../support/browser.ts";
+import { browserForFile, hide, otherSite } from "../support/browser.ts";
 import { liveDaemon } from "../support/live.ts";
 import { textMessage } from "../support/messages.ts";
 import { until } from "../support/processes.ts";
+import { numbered, serialOf, stateOf } from "../support/two-readers.ts";
 import { TOKEN, webServer } from "../support/web-server.ts";
 
 const newTab = browserForFile();
 
-async function openPage(options = {}) {
-  const live = await liveDaemon();
+async function openPage(options = {}, settings = {}) {
+  const live = await liveDaemon(settings);
   const server = await webServer(live.box.socket);
   const tab = await newTab(options);
   const { page } = tab;
   const complaints: string[] = [];
   page.on("console", (message) => complaints.push(message.text()));
   await page.goto(`${server.url}/#token=${TOKEN}`);
-  const reader = page.getByRole("region", { name: "Reader sim" });
+  const reader = page.getByRole("region", { name: "Reader sim", exact: true });
   await reader.getByText("Ready").waitFor();
   return {
     ...live,
@@ -123,6 +124,45 @@ test("tag after tag is written, one that fails is named, and stopping empties th
   expect([hub.status().queued, used.ndef]).toEqual([0, textMessage("mine")]);
   await form.getByLabel("Address").fill(`example.org/${"a".repeat(900)}`);
   await form.getByText("52 too many for the last NTAG216").waitFor();
+});
+
+test("with two readers, the form writes the tag that it names, again after a refusal, and no other", async () => {
+  const { form, press, lay, hub } = await openPage({}, { second: true });
+  const [a, b] = [numbered(1), numbered(2)];
+  const write = async (text: string, result: string) => {
+    await form.getByLabel("Message").fill(text);
+    await press("Write to a tag");
+    await form.getByText(result).waitFor();
+  };
+  await form.getByLabel("Text").check();
+  await lay(a);
+  await lay(b, "sim2");
+  await form.getByText(`Goes to ${serialOf(2)} on sim2.`).waitFor();
+  await write("first", `Written to ${serialOf(2)}`);
+  await write("x".repeat(200), `Tag ${serialOf(2)} is unchanged`);
+  await write("second", `Written to ${serialOf(2)}`);
+  expect([stateOf(a), stateOf(b)]).toEqual(["old", "second"]);
+  await form.getByLabel("Reader").selectOption("sim");
+  await form.getByText(`Goes to ${serialOf(1)} on sim.`).waitFor();
+  await write("third", `Written to ${serialOf(1)}`);
+  expect([stateOf(a), stateOf(b), hub.status().queued]).toEqual(["third", "second", 0]);
+});
+
+test.each(["hidden", "left"])("another tab sees a series wait, and it ends when its tab is %s", async (how) => {
+  const { page, form, press, server, lay, hub } = await openPage();
+  await form.getByLabel("Address").fill("example.org");
+  await form.getByLabel("One tag after another").check();
+  await press("Write to a tag");
+  const { page: other } = await newTab();
+  await other.goto(`${server.url}/#token=${TOKEN}`);
+  const waiting = other.getByRole("region", { name: "Waiting" });
+  await waiting.getByText("A write for the next tag").waitFor();
+  await (how === "left" ? page.goto(await otherSite(() => "<p>Another page")) : hide(page));
+  await waiting.waitFor({ state: "detached" });
+  const tag = numbered(1);
+  await lay(tag);
+  expect([hub.status().queued, stateOf(tag)]).toEqual([0, "old"]);
+  if (how === "hidden") await form.getByText("Stopped, because this tab was hidden.").waitFor();
 });
 
 test("a pulled reader shows with its fix, and recovers", async () => {

@@ -23,14 +23,14 @@ test("makeReadOnly locks the tag that was just written", async () => {
 });
 
 test("a tag without NDEF is a readingerror, and one that holds records refuses overwrite: false", async () => {
-  const { run, sim, logged } = await scriptPage(newTab);
+  const { run, sim, logged, lift } = await scriptPage(newTab);
   await run("await ndef.scan(); ndef.onreadingerror = ({ type }) => log.push(type);");
   const remove = sim.place(TAGS["no-ndef"]());
   expect([await logged(1), await run('return outcome(ndef.write("a"))')]).toEqual([
     ["readingerror"],
     "NotSupportedError",
   ]);
-  remove();
+  await lift(remove);
   sim.place(TAGS.type2(textMessage("old")));
   expect(await run('return outcome(ndef.write("a", { overwrite: false }))')).toBe("NotAllowedError");
 });

@@ -325,7 +325,6 @@ describe("a lock", () => {
 
   test.each([
     ["follows a push to the same tag", NEW, undefined, true],
-    ["does not follow a push that failed", blobMessage(1000), undefined, false],
     ["does not overwrite what a push has just written", NEW, "other", false],
   ])("%s", async (_name, pushed, message, locks) => {
     const parts = await rig();

@@ -1,5 +1,7 @@
 /** What clients may cost together, and what a line that is refused does to the others. */
 import { PassThrough } from "node:stream";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { expect, test } from "vitest";
 import { VirtualClock } from "../../src/sim/index.ts";
 import { Budget } from "../../src/socket/budget.ts";
@@ -7,7 +9,7 @@ import type { ClientWriter } from "../../src/socket/client-writer.ts";
 import { requestLines } from "../../src/socket/request-lines.ts";
 import { requestIdAtStart } from "../../src/socket/rpc.ts";
 import { feedSubscriber } from "../../src/socket/subscription.ts";
-import { liveDaemon } from "../support/live.ts";
+import { liveDaemon, rawClient } from "../support/live.ts";
 import { blobMessage, textMessage } from "../support/messages.ts";
 import { until } from "../support/processes.ts";
 import { rig } from "../support/rig.ts";
@@ -38,7 +40,7 @@ test("a long line is refused while the budget is in use, and a client that stall
   for (const input of [hoarder, other]) {
     void (async () => {
       for await (const line of requestLines(input, limits, (id, { code }) => seen.push([id, code]))) {
-        seen.push(line.length);
+        seen.push(line.take().length);
       }
     })();
   }
@@ -80,4 +82,27 @@ test("subscribers pay once for a message, and stalled ones make way for one that
   expect(seen).toEqual(["a is cut off", "b is cut off", "sent to c"]);
   done.abort();
   await stop();
+});
+
+test("a push that waits holds its message once, and not its line", async () => {
+  setFlagsFromString("--expose-gc");
+  const collect = runInNewContext("gc");
+  const heapMiB = () => collect() ?? process.memoryUsage().heapUsed / 2 ** 20;
+  const { box, hub } = await liveDaemon();
+  const [message, before] = [{ ndef: textMessage("x".repeat(1_000_000)).toString("base64") }, heapMiB()];
+  for (let pushes = 1; pushes <= 32; pushes++) {
+    (await rawClient(box.socket)).send("push", { message });
+    await until(() => hub.status().queued === pushes);
+  }
+  expect([hub.waitingBytes, heapMiB() - before < 10]).toEqual([32 * 1_000_010, true]);
+});
+
+test("requests that wait have 32 MiB, which they take from the budget", async () => {
+  const { hub } = await rig({ maxMessageBytes: 16 * 2 ** 20 });
+  const budget = new Budget(48 * 2 ** 20, new VirtualClock(), () => hub.waitingBytes);
+  const take = () => budget.take({ evict: () => {} }, {}, 10 * 2 ** 20);
+  const message = "x".repeat(12 * 2 ** 20);
+  for (const _ of [1, 2]) hub.push({ message }).catch(() => {});
+  await expect(hub.push({ message })).rejects.toMatchObject({ code: "OVERLOADED" });
+  expect([take(), take(), take()]).toEqual([true, true, false]);
 });

@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
-import { type Browser, type BrowserContextOptions, chromium } from "playwright-core";
+import { type Browser, type BrowserContextOptions, chromium, type Page } from "playwright-core";
 import { afterAll, beforeAll, onTestFinished } from "vitest";
 import { findProgram } from "./outside.ts";
 
@@ -15,11 +15,18 @@ const ARGS = [
   "--disable-sync",
 ];
 
+/** Playwright switches the back/forward cache off, and users have it on. */
+const DEFAULTS_OFF = ["--disable-back-forward-cache"];
+
 /** Starts one browser for a test file. Returns the function that opens a tab with storage of its own. */
 export function browserForFile() {
   let browser: Browser;
   beforeAll(async () => {
-    browser = await chromium.launch({ executablePath: findProgram("chromium"), args: ARGS });
+    browser = await chromium.launch({
+      executablePath: findProgram("chromium"),
+      args: ARGS,
+      ignoreDefaultArgs: DEFAULTS_OFF,
+    });
   });
   afterAll(() => browser?.close());
   return async (options: BrowserContextOptions = {}) => {
@@ -32,6 +39,13 @@ export function browserForFile() {
     context.on("request", (request) => requests.push(request.url()));
     return { page, errors, requests };
   };
+}
+
+/** Playwright keeps every page visible, so this tells the page what a browser would on a change of tabs. */
+export function hide(page: Page): Promise<unknown> {
+  return page.evaluate(`
+    Object.defineProperties(document, { hidden: { value: true }, visibilityState: { value: "hidden" } });
+    document.dispatchEvent(new Event("visibilitychange"));`);
 }
 
 /** Another web site on loopback, whose `content` gives the text for a path. Resolves to its origin. */

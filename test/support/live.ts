@@ -6,7 +6,7 @@ import { makeLog, textOf } from "../../src/base/log.ts";
 import { checkConfig } from "../../src/config/check.ts";
 import { simulatedDevice } from "../../src/daemon/devices.ts";
 import { launch } from "../../src/daemon/launch.ts";
-import { Simulator, VirtualClock } from "../../src/sim/index.ts";
+import { type SimulatedTag, Simulator, VirtualClock } from "../../src/sim/index.ts";
 import { until } from "./processes.ts";
 import { type Sandbox, sandbox } from "./sandbox.ts";
 
@@ -25,22 +25,37 @@ function keepRunning(clock: VirtualClock) {
   };
 }
 
-/** The daemon in this process, with its socket and its inbox in a sandbox. Only a named `device` keeps real time. */
-export async function liveDaemon(settings = {}, box: Sandbox = sandbox()) {
+/**
+ * The daemon in this process, with its socket and its inbox in a sandbox. Only a named `device` keeps real time.
+ * `second` adds the reader "sim2".
+ */
+export async function liveDaemon({ second = false, ...settings } = {}, box: Sandbox = sandbox()) {
   const clock = new VirtualClock();
   const sim = new Simulator({ clock });
+  const sim2 = new Simulator({ clock, seed: 2 });
+  const devices = [simulatedDevice("sim", sim), ...(second ? [simulatedDevice("sim2", sim2)] : [])];
   const logs: string[] = [];
   const log = makeLog((level, text) => level === "debug" || logs.push(textOf(text)));
   const config = checkConfig({ device: [], socket: box.socket, inbox: box.path("inbox"), ...settings }, {});
-  const simulated = config.device.length === 0 && { clock, devices: [simulatedDevice("sim", sim)] };
+  const simulated = config.device.length === 0 && { clock, devices };
   const { hub, stop } = await launch(config, { log, ...simulated });
   const stopClock = keepRunning(clock);
   onTestFinished(() => stop().then(stopClock));
   // Otherwise a quick subscriber would get the reader's notification, and a slow one would not.
-  if (simulated) await until(() => hub.status().readers[0].state === "up");
+  if (simulated) await until(() => hub.status().readers.every(({ state }) => state === "up"));
   /** Puts a message into the inbox with no phone. */
   const deliver = (ndef: Buffer) => hub.inbox.deliver(ndef, { visit: { reader: "sim", startedAt: 0 }, via: "snep" });
-  return { box, client: box.client, sim, hub, logs, stop, deliver };
+  /** Puts a tag down and waits until it has been read. The result lifts it, and waits until it counts as removed. */
+  const lay = async (tag: SimulatedTag, reader = "sim") => {
+    const lies = () => hub.status().tags.some((each) => each.reader === reader);
+    const remove = (reader === "sim" ? sim : sim2).place(tag);
+    await until(lies);
+    return () => {
+      remove();
+      return until(() => !lies());
+    };
+  };
+  return { box, client: box.client, sim, sim2, lay, hub, logs, stop, deliver };
 }
 
 /** A client that speaks the socket's protocol by itself. */

@@ -28,14 +28,20 @@ export class Program {
   readonly child: ChildProcess;
   readonly exited: Promise<Outcome>;
 
-  constructor(program: string, args: readonly string[], options: SpawnOptions & { input?: string | Buffer } = {}) {
+  /** With `input: false`, standard input stays open. */
+  constructor(
+    program: string,
+    args: readonly string[],
+    options: SpawnOptions & { input?: string | Buffer | false } = {},
+  ) {
     this.child = spawn(program, args, options);
     for (const name of ["stdout", "stderr"] as const) {
       this.child[name]?.setEncoding("utf8").on("data", (text) => {
         this[name] += text;
       });
     }
-    this.child.stdin?.on("error", () => {}).end(options.input);
+    this.child.stdin?.on("error", () => {});
+    if (options.input !== false) this.child.stdin?.end(options.input);
     this.exited = once(this.child, "close").then(([status]) => ({ status, stdout: this.stdout, stderr: this.stderr }));
   }
 

@@ -16,8 +16,10 @@ export async function scriptPage(
   { token = TOKEN, allowed = true, before = "", settings = {} } = {},
 ) {
   const live = await liveDaemon(settings);
-  const origin = await otherSite(
-    () => `<!doctype html><script>${HELPERS}${before}</script>
+  const origin = await otherSite((path) =>
+    path === "/elsewhere"
+      ? "<p>Another page"
+      : `<!doctype html><script>${HELPERS}${before}</script>
       <script src="${server.url}/web-nfc.js" data-token="${token}"></script><body>`,
   );
   const server = await webServer(live.box.socket, { origins: allowed ? [origin] : [] });
@@ -27,6 +29,7 @@ export async function scriptPage(
   return {
     ...live,
     page,
+    origin,
     errors,
     server,
     /** Runs the body of an async function in the page, where `ndef` is a new NDEFReader. */

@@ -1,4 +1,5 @@
 /** The programs under test, each in its own process on a pseudo-terminal, with the chip model in this one. */
+import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -29,6 +30,8 @@ export interface Host {
   readonly socket: string;
   /** From now on, passes on each message that the host gives to its subscriber. */
   subscribe(onMessage: (ndef: Buffer) => void): void;
+  /** Sends a line to the program, and gives the next line that it prints. */
+  ask(line: string): Promise<string>;
   stop(): Promise<void>;
 }
 
@@ -73,7 +76,13 @@ async function host({ spy }: Pick<SetUp, "spy">, start: (folder: string, port: s
     const { stdout } = program.child;
     if (stdout) createInterface(stdout).on("line", (line) => onMessage(Buffer.from(line, "hex")));
   };
-  return { sim, pid: program.child.pid ?? 0, socket: join(folder, "socket"), subscribe, stop };
+  const ask = async (line: string): Promise<string> => {
+    const { stdin, stdout } = program.child;
+    if (!stdin || !stdout) throw new Error("the program has no pipes");
+    stdin.write(`${line}\n`);
+    return String(await once(stdout, "data"));
+  };
+  return { sim, pid: program.child.pid ?? 0, socket: join(folder, "socket"), subscribe, ask, stop };
 }
 
 export async function llcpd(setUp: SetUp): Promise<Host> {
@@ -125,6 +134,14 @@ export function nfcpy(setUp: SetUp, linkMiu: number): Promise<Host> {
 export function nfcpyForTags(intervalMs?: number): Promise<Host> {
   const args = [join(import.meta.dirname, "nfcpy_tag_host.py"), ...(intervalMs ? [String(intervalMs)] : [])];
   return host({}, (_folder, port) => new Program(PYTHON, args, { env: { ...pythonEnv, PN532_PORT: port } }));
+}
+
+export function nfcpyWriter(): Promise<Host> {
+  const args = [join(import.meta.dirname, "nfcpy_tag_writer.py")];
+  return host(
+    {},
+    (_folder, port) => new Program(PYTHON, args, { input: false, env: { ...pythonEnv, PN532_PORT: port } }),
+  );
 }
 
 export async function using<T>(starting: Promise<Host>, use: (host: Host) => Promise<T>): Promise<T> {

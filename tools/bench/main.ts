@@ -9,5 +9,6 @@ import { memory } from "./memory.ts";
 import { runParts } from "./run.ts";
 import { scaling } from "./scaling.ts";
 import { throughput } from "./throughput.ts";
+import { writes } from "./writes.ts";
 
-await runParts({ throughput, scaling, latency, idle, inbox, memory });
+await runParts({ throughput, scaling, latency, writes, idle, inbox, memory });

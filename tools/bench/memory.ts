@@ -52,12 +52,23 @@ const flooding: Load = (open) => {
   });
 };
 
+/** The pushes are for tags, so that the phone leaves them waiting. */
+const waiting: Load = (open) => {
+  const params = { message: { ndef: encodeMessage([TEXT]).toString("base64") }, target: "tag" };
+  const line = `${JSON.stringify({ jsonrpc: "2.0", id: 1, method: "push", params })}\n`;
+  return times(32, async () => {
+    const socket = (await open()).resume();
+    await new Promise((resolve) => socket.write(line, resolve));
+  });
+};
+
 const LOADS: Readonly<Record<string, readonly Load[]>> = {
   "No clients": [],
   "100 subscribers stop reading a message of 1 MiB": [stalled],
   "12 subscribers replay 1 MiB in four Smart Posters": [replaying],
   "200 clients send 3 MiB with no newline": [flooding],
   "All three at once": [stalled, replaying, flooding],
+  "32 pushes of 1 MiB wait": [waiting],
   [`100 subscribers stop reading ${PLAIN_MESSAGES} different messages`]: [stall((index) => index % PLAIN_MESSAGES)],
 };
 

@@ -4,15 +4,13 @@ import { codeOf, LlcpdError, messageOf } from "../../base/errors.ts";
 import type { Client, Message } from "../../client/client.ts";
 import { command, flag, socketOption, text } from "../command.ts";
 import { clientOf, timeoutOption, waitWithProgress } from "../daemon-client.ts";
-import { describeRecords } from "../describe.ts";
-import { MESSAGE_WORDS, messageFrom, messageOptions } from "../message-input.ts";
+import { announce, MESSAGE_WORDS, messageFrom, messageOptions, recordsOf } from "../message-input.ts";
 import { complain, print } from "../output.ts";
+import { hintAtLyingTag, tagChoiceOf, tagOptions } from "../tag-choice.ts";
 
 const RETRY_MS = 500;
 /** The errors of a daemon that is stopping, or has not started again yet. */
 const OUTAGE: ReadonlySet<string | undefined> = new Set(["STOPPED", "DISCONNECTED", "NO_DAEMON"]);
-/** A long text or a big file is not shown in full. */
-const SHOWN = { lines: 5, columns: 200 };
 
 export const push = command({
   name: "push",
@@ -24,6 +22,7 @@ export const push = command({
       ...text("A phone (peer, the default), a tag, or any. Writing a tag destroys what it held"),
       choices: ["peer", "tag", "any"] as const,
     },
+    ...tagOptions,
     service: text("Put to the phone's SNEP server of this name, in place of Beam"),
     overwrite: flag("With --no-overwrite, a tag that holds records or other data is left alone"),
     "ignore-read": flag("With --no-ignore-read, what a tag held is delivered before it is written"),
@@ -34,11 +33,13 @@ export const push = command({
   },
   examples: [
     ["$0 push https://example.org", "Open a page on the next phone"],
+    ["$0 push --serial-number 04:a1:b2:c3:d4:e5:80 Hello", "Write that tag, which lies on a reader"],
     ["$0 push --repeat --file card.vcf", "Hand a contact to everyone"],
   ],
   async run(args) {
     const { target, service, repeat, overwrite, "ignore-read": ignoreRead, json } = args;
     const message = (await messageFrom(args, true)) ?? "";
+    const choice = tagChoiceOf(args);
     const client = await clientOf(args);
     const report = (delivery: Delivery): Promise<void> =>
       print(
@@ -46,14 +47,15 @@ export const push = command({
           ? JSON.stringify(delivery)
           : `delivered by ${[delivery.via, delivery.serialNumber ?? []].flat().join(" ")} on ${delivery.reader}`,
       );
-    await announce(message);
+    announce("sending", await recordsOf(message));
+    if (target && target !== "peer" && !repeat) hintAtLyingTag(client, choice);
     try {
       const delivery = await waitWithProgress(args.timeout, (options, clearBar) => {
         const onDelivered = (each: Delivery): void => {
           clearBar();
           void report(each);
         };
-        const params = { ...options, target, service, overwrite, ignoreRead };
+        const params = { ...options, ...choice, target, service, overwrite, ignoreRead };
         return repeat ? keepOffering(client, message, { ...params, onDelivered }) : client.push(message, params);
       });
       await report(delivery);
@@ -63,19 +65,6 @@ export const push = command({
     }
   },
 });
-
-/** Says what is about to be sent. A message that makes no sense is left to the daemon, which explains its fault. */
-async function announce(message: Message): Promise<void> {
-  const { messageBytes } = await import("../../api/params.ts");
-  const { decodeMessage } = await import("../../ndef/decoder.ts");
-  try {
-    const data = message instanceof Uint8Array ? message : messageBytes(message, Infinity);
-    const lines = describeRecords(decodeMessage(data), "").slice(0, SHOWN.lines);
-    for (const line of lines) complain(`sending ${line.replace(/^(\S+) +/, "$1 ").slice(0, SHOWN.columns)}`);
-  } catch (error) {
-    if (!(error instanceof LlcpdError)) throw error;
-  }
-}
 
 /** Pushes with `repeat`, and again whenever the daemon has restarted. It ends only with an error. */
 async function keepOffering(

@@ -2,7 +2,7 @@
 import { count } from "../../base/strings.ts";
 import { command, flag, socketOption } from "../command.ts";
 import { clientOf } from "../daemon-client.ts";
-import { describeLink, describeReader } from "../describe.ts";
+import { describeLink, describeReader, describeWaiting, nameTag } from "../describe.ts";
 import { print } from "../output.ts";
 
 export const status = command({
@@ -22,7 +22,8 @@ export const status = command({
       `llcpd     ${version}, up ${Math.round(uptimeMs / 1000)} s, ${clients}`,
       ...readers.map((reader) => `reader    ${describeReader(reader)}`),
       ...(links.length > 0 ? links : ["none"]).map((link) => `link      ${link}`),
-      ...tags.map((tag) => `tag       ${tag.serialNumber} (${tag.chip ?? tag.technology}) on ${tag.reader}`),
+      ...tags.map((tag) => `tag       ${nameTag(tag)}`),
+      ...(status.waiting ?? []).map((request) => `waiting   ${describeWaiting(request)}`),
       ...services.map(({ name, sap }) => `service   ${name}${sap === null ? "" : ` at SAP ${sap}`}`),
       `inbox     ${count(inbox.messages, "message")} in ${inbox.path ?? "memory"}; the latest is ${inbox.seq}`,
       ...(inbox.error ? [`          CANNOT STORE MESSAGES: ${inbox.error}`] : []),

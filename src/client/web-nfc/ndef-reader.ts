@@ -5,7 +5,7 @@ import type { ClientEvent } from "../events.ts";
 import type { NDEFMessageSource } from "./create.ts";
 import { toDomException } from "./exceptions.ts";
 import { initForDecoded, NDEFReadingEvent, NO_RECORDS } from "./ndef-message.ts";
-import { type NDEFPushOptions, NDEFWriter } from "./ndef-writer.ts";
+import { adapterOf, type NDEFPushOptions, NDEFWriter } from "./ndef-writer.ts";
 import { readingOf } from "./readings.ts";
 
 export interface NDEFScanOptions extends RecordFilter {
@@ -53,7 +53,9 @@ export class NDEFReader extends EventTarget {
 
   async #dispatch(events: AsyncIterable<ClientEvent>, filtered: boolean): Promise<void> {
     for await (const event of events) {
-      const reading = event.type === "message" || event.type === "tag" ? readingOf(event.data) : undefined;
+      if (event.type !== "message" && event.type !== "tag") continue;
+      const reading = readingOf(event.data);
+      if (reading) adapterOf(this.#options).last.read(event.data);
       if (reading === "error") this.dispatchEvent(new Event("error"));
       // An empty tag is a reading with no records, which no filter matches.
       else if (reading && (reading.records.length > 0 || !filtered)) {

@@ -1,6 +1,7 @@
 /** Web NFC's NDEFWriter, on top of the daemon's `push`. */
 import { Client, type ClientOptions } from "../client.ts";
 import type { NDEFMessageSource } from "./create.ts";
+import { justRead, LastContact } from "./last-contact.ts";
 import { encodeSource } from "./ndef-message.ts";
 import { PendingWrite } from "./pending-write.ts";
 
@@ -14,8 +15,19 @@ export interface NDEFPushOptions {
   readonly signal?: AbortSignal | null;
 }
 
-/** The pending push to each socket. */
-const pendingPushes = new Map<string | undefined, PendingWrite>();
+/** What all readers and writers on one socket share. */
+interface Adapter {
+  readonly pending: PendingWrite;
+  readonly last: LastContact;
+}
+
+const adapters = new Map<string | undefined, Adapter>();
+
+export function adapterOf({ socket }: ClientOptions): Adapter {
+  const adapter = adapters.get(socket) ?? { pending: new PendingWrite(), last: new LastContact() };
+  adapters.set(socket, adapter);
+  return adapter;
+}
 
 export class NDEFWriter {
   readonly #options: ClientOptions;
@@ -29,11 +41,12 @@ export class NDEFWriter {
     if (!["tag", "peer", "any"].includes(target)) throw new TypeError('the target must be "tag", "peer" or "any"');
     if (signal?.aborted) throw new DOMException("the push was aborted", "AbortError");
     const ndef = encodeSource(message);
-    const { socket } = this.#options;
-    const pending = pendingPushes.get(socket) ?? new PendingWrite();
-    pendingPushes.set(socket, pending);
+    const { pending, last } = adapterOf(this.#options);
+    // Only the answer to a reading names its tag, so that a loop of pushes writes one tag after another.
+    const choice = (target !== "peer" && justRead(last.contact)) || {};
+    const params = { target, overwrite, ignoreRead, ...choice };
     await pending.replace(signal, (request) =>
-      new Client(this.#options).push(ndef, { target, overwrite, ignoreRead, ...request }),
+      last.track("write", choice, new Client(this.#options).push(ndef, { ...params, ...request })),
     );
   }
 }

@@ -5,10 +5,15 @@ import { toDomException } from "./exceptions.ts";
 export class PendingWrite {
   #abort: (() => void) | undefined;
 
+  /** Aborts the write that waits, unless its transfer has begun. */
+  abort(): void {
+    this.#abort?.();
+  }
+
   /** Aborts the write that waits, and runs `request` in its place. Rejects with a DOMException. */
   async replace(
     signal: AbortSignal | null | undefined,
-    request: (options: RequestOptions) => Promise<unknown>,
+    request: (options: RequestOptions & { readonly signal: AbortSignal }) => Promise<unknown>,
   ): Promise<void> {
     const controller = new AbortController();
     let begun = false;
@@ -16,7 +21,7 @@ export class PendingWrite {
     const onProgress = (): void => {
       begun = true;
     };
-    this.#abort?.();
+    this.abort();
     this.#abort = abort;
     signal?.addEventListener("abort", abort);
     try {

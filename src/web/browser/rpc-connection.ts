@@ -1,7 +1,7 @@
 /** A browser's connection to /rpc, for the page and the script. It opens at the first call, and again after a loss. */
 import type { Methods, Notifications, Progress, RequestOptions } from "../../api/protocol.ts";
 import { type Deferred, deferred } from "../../base/deferred.ts";
-import { LlcpdError } from "../../base/errors.ts";
+import { cancelledError, LlcpdError } from "../../base/errors.ts";
 import type { DaemonLine } from "../../client/daemon-socket.ts";
 
 /** How long a client waits before it connects again. */
@@ -34,6 +34,8 @@ export class RpcConnection {
   constructor(base: string, token: string, listener?: ConnectionListener) {
     this.#url = new URL(`rpc?token=${encodeURIComponent(token)}`, base);
     this.#listener = listener;
+    // A browser can keep a page that is left, with its WebSocket open, to show it again on "back".
+    addEventListener("pagehide", () => this.#socket && this.#lose(new LlcpdError("CANCELLED", "the page was left")));
   }
 
   async call<Name extends keyof Methods>(
@@ -42,9 +44,9 @@ export class RpcConnection {
     options: RequestOptions = {},
   ): Promise<Methods[Name]["result"]> {
     const { signal } = options;
-    if (signal?.aborted) throw new LlcpdError("CANCELLED", "the request was cancelled");
+    if (signal?.aborted) throw cancelledError();
     const [id, result] = [this.#nextId++, deferred<unknown>()];
-    const cancel = (): void => this.#send({ method: "cancel", params: { id } });
+    const cancel = (): void => this.#socket && this.#send({ method: "cancel", params: { id } });
     this.#send({ id, method, params });
     this.#pending.set(id, { ...options, result });
     signal?.addEventListener("abort", cancel);
@@ -86,11 +88,14 @@ export class RpcConnection {
     socket.onclose = async (): Promise<void> => {
       if (this.#socket !== socket) return;
       const error = reason ?? (await whyRefused(this.#url));
-      if (this.#socket !== socket) return;
-      this.close(error);
-      this.#listener?.lost(error);
+      if (this.#socket === socket) this.#lose(error);
     };
     return socket;
+  }
+
+  #lose(error: LlcpdError): void {
+    this.close(error);
+    this.#listener?.lost(error);
   }
 
   #dispatch(line: DaemonLine): void {
@@ -103,7 +108,9 @@ export class RpcConnection {
 }
 
 function errorOf({ error }: DaemonLine): LlcpdError {
-  return new LlcpdError(error?.data?.code ?? "INTERNAL_ERROR", error?.message ?? "llcpd gave no reason");
+  return new LlcpdError(error?.data?.code ?? "INTERNAL_ERROR", error?.message ?? "llcpd gave no reason", {
+    tag: error?.data?.tag,
+  });
 }
 
 /** A browser does not tell why a WebSocket failed to open, so this asks by plain HTTP. */

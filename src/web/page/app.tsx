@@ -10,6 +10,7 @@ import { SimulatorCard } from "./simulator-card.tsx";
 import { useDaemon } from "./use-daemon.ts";
 import { useSending } from "./use-sending.ts";
 import { useToken } from "./use-token.ts";
+import { WaitingCard } from "./waiting-card.tsx";
 import { Advice } from "./widgets.tsx";
 import { outageAdvice } from "./wording.ts";
 
@@ -72,7 +73,8 @@ function Dashboard({ token, onRefused }: { token: string; onRefused(): void }): 
           ))}
         </div>
         <div class="column form">
-          <SendForm sending={sending} connected={connected} tag={tags.at(-1)} />
+          <SendForm sending={sending} connected={connected} tags={tags} readers={readers.map(({ reader }) => reader)} />
+          <WaitingCard waiting={state.waiting} />
         </div>
         <div class="column feed">
           {simulated.length > 0 && <SimulatorCard rpc={rpc} readers={simulated} waitingFor={sending.waitingFor} />}

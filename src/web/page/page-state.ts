@@ -7,6 +7,7 @@ import type {
   Status,
   Subscribed,
   TagEvent,
+  Waiting,
 } from "../../api/protocol.ts";
 import type { Notified } from "../browser/rpc-connection.ts";
 
@@ -26,6 +27,8 @@ export interface PageState {
   readonly readers: Status["readers"];
   /** The tags that lie on the readers, and for a reader with none the last that left. */
   readonly tags: readonly SeenTag[];
+  /** The requests of all clients that wait for a tag or a phone. */
+  readonly waiting: readonly Waiting[];
   /** The newest comes first. */
   readonly messages: readonly MessageEvent[];
   /** The identity of the inbox that `messages` come from. */
@@ -50,6 +53,7 @@ export const INITIAL_STATE: PageState = {
   connected: false,
   readers: [],
   tags: [],
+  waiting: [],
   messages: [],
   storedUpTo: 0,
   oldest: 1,
@@ -62,11 +66,19 @@ export function nextState(state: PageState, { type, data }: News): PageState {
       return { ...state, connected: true, outage: undefined, inbox: data.inbox, storedUpTo: data.seq, messages };
     }
     case "lost":
-      return { ...state, connected: false, outage: data, readers: [], tags: [], inboxError: null };
+      return { ...state, connected: false, outage: data, readers: [], tags: [], waiting: [], inboxError: null };
     case "status": {
-      const { version, readers, inbox } = data;
+      const { version, readers, inbox, waiting = [] } = data;
       const tags = (data.tags ?? []).reduce(withPresent, state.tags);
-      return { ...state, version, readers, tags, oldest: inbox.seq - inbox.messages + 1, inboxError: inbox.error };
+      return {
+        ...state,
+        version,
+        readers,
+        tags,
+        waiting,
+        oldest: inbox.seq - inbox.messages + 1,
+        inboxError: inbox.error,
+      };
     }
     case "reader":
       return { ...state, readers: state.readers.map((r) => (r.reader === data.reader ? { ...data, link: null } : r)) };
@@ -90,6 +102,12 @@ export function nextState(state: PageState, { type, data }: News): PageState {
     case "dismissed":
       return { ...state, notice: undefined };
   }
+}
+
+/** The tag that the form is about: the one that came last of those that lie there, or else the last that left. */
+export function shownTag(tags: readonly SeenTag[], reader: string | undefined): SeenTag | undefined {
+  const seen = tags.filter((tag) => (reader ?? tag.reader) === tag.reader).sort((a, b) => (a.time < b.time ? -1 : 1));
+  return seen.filter(({ state }) => state === "arrived").at(-1) ?? seen.at(-1);
 }
 
 export function sizeOf(base64: string): number {

@@ -2,9 +2,9 @@
 import type { JSX } from "preact";
 import { useMemo, useRef, useState } from "preact/hooks";
 import { type Draft, EMPTY_DRAFT, encodeDraft, KINDS, type Kind } from "./draft.ts";
-import type { SeenTag } from "./page-state.ts";
+import { type SeenTag, shownTag } from "./page-state.ts";
 import type { Sending, Target } from "./use-sending.ts";
-import { Check, Choice, Field, type FieldLook, Gauge } from "./widgets.tsx";
+import { Check, Choice, Field, type FieldLook, Gauge, Select } from "./widgets.tsx";
 import { byteCount, chipName } from "./wording.ts";
 
 const TARGETS = { tag: "A tag", peer: "A phone" } as const;
@@ -26,31 +26,38 @@ const FIELDS: Readonly<Record<Kind, readonly (FieldLook & { name: keyof Draft; l
 interface SendFormProps {
   readonly sending: Sending;
   readonly connected: boolean;
-  /** The tag that was seen last. The message is measured against it. */
-  readonly tag?: SeenTag;
+  readonly tags: readonly SeenTag[];
+  readonly readers: readonly string[];
 }
 
-export function SendForm({ sending, connected, tag }: SendFormProps): JSX.Element {
+export function SendForm({ sending, connected, tags, readers }: SendFormProps): JSX.Element {
   const [kind, setKind] = useState<Kind>("url");
   const [draft, setDraft] = useState<Draft>(EMPTY_DRAFT);
   const [target, setTarget] = useState<Target>("tag");
   const [onlyBlank, setOnlyBlank] = useState(false);
   const [series, setSeries] = useState(false);
+  const [chosen, setChosen] = useState("");
   // A half-typed field is no mistake until the button is pressed.
   const [refused, setRefused] = useState<Kind | undefined>(undefined);
   const ndef = useMemo(() => encodeDraft(kind, draft), [kind, draft]);
   const button = useRef<HTMLButtonElement | null>(null);
   const { waitingFor } = sending;
   const toTag = target === "tag";
+  const reader = chosen || undefined;
+  const tag = toTag ? shownTag(tags, reader) : undefined;
+  const lying = tag?.state === "arrived" ? tag : undefined;
   const submit = (event: Event): void => {
     event.preventDefault();
     setRefused(typeof ndef === "string" ? kind : undefined);
     if (typeof ndef === "string") return;
     // The fields are about to be disabled, and would lose the keyboard's focus.
     button.current?.focus();
+    // A series stays on the reader where it began, so that it spares a tag that rests on another.
+    const choice = { serialNumber: lying?.serialNumber, reader: lying?.reader ?? reader };
     if (waitingFor) sending.cancel();
-    else void sending.send({ ndef, target, overwrite: !onlyBlank, series: series && toTag });
+    else void sending.send({ ndef, target, overwrite: !onlyBlank, series: series && toTag, ...choice });
   };
+  const readerOptions = { "": "Any reader", ...Object.fromEntries(readers.map((name) => [name, name])) };
   const [start, stop] = toTag ? ["Write to a tag", series ? "Stop" : "Cancel"] : ["Send to a phone", "Cancel"];
   return (
     <form class="card" aria-label="Send" onSubmit={submit}>
@@ -68,6 +75,9 @@ export function SendForm({ sending, connected, tag }: SendFormProps): JSX.Elemen
           ))}
         </div>
         <Choice label="To" options={TARGETS} value={target} onValue={setTarget} />
+        {(readers.length > 1 || chosen) && (
+          <Select<string> label="Reader" options={readerOptions} value={chosen} onValue={setChosen} />
+        )}
         {toTag && (
           <div class="checks">
             <Check label="Blank tags only" value={onlyBlank} onValue={setOnlyBlank} />
@@ -75,18 +85,24 @@ export function SendForm({ sending, connected, tag }: SendFormProps): JSX.Elemen
           </div>
         )}
       </fieldset>
-      {typeof ndef !== "string" && <Size bytes={ndef.length} tag={toTag ? tag : undefined} />}
+      {typeof ndef !== "string" && <Size bytes={ndef.length} tag={tag} />}
       {typeof ndef === "string" && refused === kind && (
         <p class="bad" role="alert">
           {ndef}
         </p>
       )}
+      {toTag && !waitingFor && <p class="muted">{destination(lying, reader, series)}</p>}
       <button ref={button} type="submit" class={waitingFor ? "" : "primary"} disabled={!connected}>
         {waitingFor ? stop : start}
       </button>
       <Outcome sending={sending} tagIsDone={tag?.state === "arrived" && Boolean(tag.written)} />
     </form>
   );
+}
+
+function destination(lying: SeenTag | undefined, reader: string | undefined, series: boolean): string {
+  if (!lying) return `Goes to ${series ? "each" : "the next"} tag on ${reader ?? "any reader"}.`;
+  return `Goes to ${lying.serialNumber} on ${lying.reader}${series ? ", and then to each tag on that reader" : ""}.`;
 }
 
 function Size({ bytes, tag }: { bytes: number; tag: SeenTag | undefined }): JSX.Element {
@@ -108,7 +124,7 @@ function Size({ bytes, tag }: { bytes: number; tag: SeenTag | undefined }): JSX.
 
 function Outcome({ sending, tagIsDone }: { sending: Sending; tagIsDone: boolean }): JSX.Element {
   const { waitingFor, progress, result } = sending;
-  // A tag gets one write for each time that it arrives.
+  // In a series, a tag gets one write for each time that it arrives.
   const forTag = tagIsDone ? "Take this tag away, and hold the next to the reader." : "Hold a tag to the reader.";
   const waiting = waitingFor === "tag" ? forTag : "Hold a phone to the reader.";
   return (

@@ -5,8 +5,8 @@ import { INITIAL_STATE, KEPT, type News, nextState, type PageState } from "./pag
 
 /** How many stored messages are fetched at a time. */
 const BATCH = 30;
-/** No notification tells of a failing disk, or of a new reason why a reader is down. */
-const STATUS_EVERY_MS = 3000;
+/** No notification tells of a request that waits, a failing disk, or a new reason why a reader is down. */
+const STATUS_EVERY_MS = 1000;
 
 export interface LiveDaemon {
   readonly state: PageState;

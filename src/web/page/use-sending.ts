@@ -1,14 +1,15 @@
 /** Runs the form's push: its wait, its progress, its cancelling and its result, once or for tag after tag. */
-import { useRef, useState } from "preact/hooks";
-import type { Progress } from "../../api/protocol.ts";
-import { codeOf } from "../../base/errors.ts";
+import { useEffect, useRef, useState } from "preact/hooks";
+import type { Progress, TagChoice } from "../../api/protocol.ts";
+import { codeOf, failedTagOf } from "../../base/errors.ts";
 import { count } from "../../base/strings.ts";
 import type { LiveDaemon } from "./use-daemon.ts";
 import { failureText, isTagFailure } from "./wording.ts";
 
 export type Target = "tag" | "peer";
 
-export interface Order {
+/** With `serialNumber`, the first write goes to that tag or fails. */
+export interface Order extends TagChoice {
   readonly ndef: Buffer;
   readonly target: Target;
   readonly overwrite: boolean;
@@ -28,14 +29,25 @@ export interface Sending extends SendingState {
   cancel(): void;
 }
 
+const HIDDEN = "hidden";
+
 export function useSending({ rpc, tell }: LiveDaemon): Sending {
   const [state, setState] = useState<SendingState>({});
   const controller = useRef<AbortController | undefined>(undefined);
 
-  async function send({ ndef, target, overwrite, series }: Order): Promise<void> {
+  // A tab that is out of sight would take the tags that are meant for another.
+  useEffect(() => {
+    const stopIfHidden = (): void =>
+      void (document.hidden && state.waitingFor === "tag" && controller.current?.abort(HIDDEN));
+    document.addEventListener("visibilitychange", stopIfHidden);
+    stopIfHidden();
+    return (): void => document.removeEventListener("visibilitychange", stopIfHidden);
+  }, [state.waitingFor]);
+
+  async function send({ ndef, target, overwrite, series, reader, serialNumber: first }: Order): Promise<void> {
     controller.current = new AbortController();
     const { signal } = controller.current;
-    const params = { message: { ndef: ndef.toString("base64") }, target, overwrite };
+    const params = { message: { ndef: ndef.toString("base64") }, target, overwrite, reader };
     const written = new Set<string>();
     const tally = (): string => (series ? ` ${count(written.size, "tag")} written.` : "");
     let result: SendingState["result"];
@@ -45,19 +57,20 @@ export function useSending({ rpc, tell }: LiveDaemon): Sending {
       setState((old) => ({ ...old, progress }));
     };
     // Each tag gets a push of its own, since a push with `repeat` would not tell of a tag that fails.
-    for (let again = true; again; ) {
+    for (let [again, named] = [true, first]; again; named = undefined) {
       begun = false;
       setState({ waitingFor: target, result });
       try {
-        const delivery = await rpc.call("push", params, { signal, onProgress });
+        const delivery = await rpc.call("push", { ...params, serialNumber: named }, { signal, onProgress });
         const { serialNumber } = delivery;
         if (serialNumber) written.add(serialNumber);
         tell({ type: "written", data: { ...delivery, bytes: ndef.length } });
         result = { tone: "good", text: serialNumber ? `Written to ${serialNumber}.${tally()}` : "Sent to the phone." };
         again = series;
       } catch (error) {
-        const doubt = begun ? " The transfer had begun, and may have finished." : "";
-        const stopped = (series ? "Stopped." : "Cancelled.") + doubt;
+        const doubt = begun && !failedTagOf(error) ? " The transfer had begun, and may have finished." : "";
+        const why = signal.reason === HIDDEN ? ", because this tab was hidden." : ".";
+        const stopped = (series ? "Stopped" : "Cancelled") + why + doubt;
         const cancelled = codeOf(error) === "CANCELLED";
         result = { tone: cancelled ? "muted" : "bad", text: (cancelled ? stopped : failureText(error)) + tally() };
         again = series && isTagFailure(error);

@@ -1,6 +1,6 @@
 /** Puts the daemon's codes and reasons into plain words, each with what to do about it. */
 import type { TagEvent, TagInfo } from "../../api/protocol.ts";
-import { codeOf, messageOf } from "../../base/errors.ts";
+import { codeOf, failedTagOf, messageOf } from "../../base/errors.ts";
 
 /** The first row that matches the reason why a reader is down gives the fix. */
 const READER_FIXES: readonly (readonly [reason: RegExp, fix: string])[] = [
@@ -37,7 +37,7 @@ const OUTAGES: ReadonlyMap<string, { problem: string; fix: string }> = new Map(
 /** The errors that are the fault of one tag, after which the next tag can still be written. */
 const TAG_FAILURES: ReadonlyMap<string | undefined, string> = new Map([
   ["TAG_LOST", "The tag was taken away too early. Hold it still, and write it again."],
-  ["TOO_SMALL", "The message is too long for this tag. The tag is unchanged."],
+  ["TOO_SMALL", "The message is too long for this tag."],
   ["READ_ONLY", "This tag is locked."],
   ["NOT_EMPTY", "This tag is not blank, so it was left alone."],
   ["UNSUPPORTED_OPERATION", "llcpd cannot write this kind of tag."],
@@ -83,7 +83,10 @@ export function isTagFailure(error: unknown): boolean {
 }
 
 export function failureText(error: unknown): string {
-  return TAG_FAILURES.get(codeOf(error)) ?? OTHER_FAILURES.get(codeOf(error)) ?? `${sentence(messageOf(error))}.`;
+  const known = TAG_FAILURES.get(codeOf(error)) ?? OTHER_FAILURES.get(codeOf(error));
+  const tag = failedTagOf(error);
+  if (!known) return `${sentence(messageOf(error))}.`;
+  return tag ? `${known} Tag ${tag.serialNumber} ${tag.changed ? "may have been changed" : "is unchanged"}.` : known;
 }
 
 export function chipName({ chip, technology }: TagInfo): string {

@@ -1,7 +1,9 @@
 /** The entry point of /web-nfc.js: gives a page Web NFC, unless its browser has it. */
-import { Adapter } from "./adapter.ts";
+import { LastContact } from "../../client/web-nfc/last-contact.ts";
+import { Changes } from "./changes.ts";
 import { NDEFMessage, NDEFReadingEvent, NDEFRecord } from "./message-classes.ts";
 import { readerClass } from "./reader-class.ts";
+import { Scans } from "./scans.ts";
 
 /** Pages ask for the permission "nfc" before they scan, and a browser without Web NFC throws at that name. */
 function answerPermissionQueries(state: PermissionState): void {
@@ -20,7 +22,8 @@ if (!("NDEFReader" in globalThis)) {
     throw new Error('load web-nfc.js with <script src="…" data-token="…">, and not as a module');
   }
   const { token = "" } = script.dataset;
-  const NDEFReader = readerClass(new Adapter(script.src, token));
+  const last = new LastContact();
+  const NDEFReader = readerClass(new Scans(script.src, token, last), new Changes(script.src, token, last));
   for (const [name, value] of Object.entries({ NDEFReader, NDEFMessage, NDEFRecord, NDEFReadingEvent })) {
     Object.defineProperty(globalThis, name, { value, writable: true, configurable: true });
   }

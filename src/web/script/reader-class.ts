@@ -3,9 +3,10 @@ import type { PushParams } from "../../api/protocol.ts";
 import type { NDEFMessageSource } from "../../client/web-nfc/create.ts";
 import { toDomException } from "../../client/web-nfc/exceptions.ts";
 import type { Reading } from "../../client/web-nfc/readings.ts";
-import type { Adapter } from "./adapter.ts";
+import type { Changes } from "./changes.ts";
 import { type NDEFReadingEvent, readingEvent } from "./message-classes.ts";
 import { sourceBytes } from "./record-init.ts";
+import type { Scans } from "./scans.ts";
 
 interface Abortable {
   readonly signal?: AbortSignal | null;
@@ -24,8 +25,8 @@ async function abortable(options: Abortable | null, work: (signal?: AbortSignal)
   });
 }
 
-/** The class for a page, whose readers all use `adapter`. */
-export function readerClass(adapter: Adapter): new () => EventTarget {
+/** The class for a page, whose readers all use the same `scans` and `changes`. */
+export function readerClass(scans: Scans, changes: Changes): new () => EventTarget {
   return class NDEFReader extends EventTarget {
     onreading: ((this: NDEFReader, event: NDEFReadingEvent) => unknown) | null = null;
     onreadingerror: ((this: NDEFReader, event: Event) => unknown) | null = null;
@@ -44,12 +45,12 @@ export function readerClass(adapter: Adapter): new () => EventTarget {
         const scan = (reading: Reading | "error"): void =>
           void this.dispatchEvent(reading === "error" ? new Event("readingerror") : readingEvent(reading));
         const stop = (): void => {
-          adapter.stopScan(scan);
+          scans.stop(scan);
           if (this.#scan === scan) this.#scan = undefined;
         };
         this.#scan = scan;
         signal?.addEventListener("abort", stop);
-        await adapter.startScan(scan).catch((error: unknown) => {
+        await scans.start(scan).catch((error: unknown) => {
           stop();
           throw toDomException(error);
         });
@@ -61,12 +62,14 @@ export function readerClass(adapter: Adapter): new () => EventTarget {
       return abortable(options, (signal) => {
         const { target = "any", overwrite = true } = options ?? {};
         if (!["tag", "peer", "any"].includes(target)) throw new TypeError('the target must be "tag", "peer" or "any"');
-        return adapter.write(sourceBytes(message), { target, overwrite: Boolean(overwrite) }, signal);
+        // As in Chrome, a page that scans gets what the tag held before it is written.
+        const params = { target, overwrite: Boolean(overwrite), ignoreRead: !scans.active };
+        return changes.write(sourceBytes(message), params, signal);
       });
     }
 
     makeReadOnly(options: Abortable | null = null): Promise<void> {
-      return abortable(options, (signal) => adapter.lock(signal));
+      return abortable(options, (signal) => changes.lock(signal));
     }
   };
 }

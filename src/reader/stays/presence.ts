@@ -1,8 +1,8 @@
 /** Tells, from the outcomes of polls, which tags lie on one reader and when each has gone. */
-import type { Clock } from "../base/clock.ts";
-import { ANY_SYSTEM_CODE } from "../base/radio.ts";
-import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
-import { hasRandomId, idOf } from "../tags/selection.ts";
+import type { Clock } from "../../base/clock.ts";
+import { ANY_SYSTEM_CODE } from "../../base/radio.ts";
+import type { TagRadio, TagTarget } from "../../base/tag-radio.ts";
+import { hasRandomId, idOf } from "../../tags/selection.ts";
 
 /** A tag at the edge of the field misses polls now and then. It has gone once it has missed them all for this long. */
 const GONE_AFTER_MS = 500;
@@ -26,6 +26,12 @@ const keyOf = (target: TagTarget): string =>
 function lookFor(technology: Technology, radio: TagRadio): Promise<TagTarget | undefined> {
   if (technology === "A") return radio.selectMifare();
   return technology === "B" ? radio.selectB() : radio.selectF(ANY_SYSTEM_CODE);
+}
+
+/** Whether a poll finds this tag now. */
+export async function answers(target: TagTarget, radio: TagRadio): Promise<boolean> {
+  const found = await lookFor(target.technology, radio);
+  return found !== undefined && keyOf(found) === keyOf(target);
 }
 
 /** `Stay` is what the owner keeps about one stay of a tag on the reader. */

@@ -1,0 +1,94 @@
+/** Serves the tags on one reader: begins and ends their stays, and gives each its next job. */
+import { OutsideFieldError } from "../../base/radio.ts";
+import type { TagRadio, TagTarget } from "../../base/tag-radio.ts";
+import type { Job } from "../../outbox/job.ts";
+import type { ReaderContext } from "../context.ts";
+import { Arrivals } from "./arrivals.ts";
+import { answers, PresentTags } from "./presence.ts";
+import { Restarts } from "./restarts.ts";
+import { Stay } from "./stay.ts";
+import { resultOfRead, TagJobs } from "./tag-jobs.ts";
+
+export class TagHandler {
+  readonly #context: ReaderContext;
+  readonly #present: PresentTags<Stay>;
+  readonly #restarts: Restarts;
+  readonly #arrivals: Arrivals;
+  readonly #jobs: TagJobs;
+  #wake = new AbortController();
+
+  constructor(context: ReaderContext) {
+    this.#context = context;
+    this.#restarts = new Restarts(context.inbox.restingTags);
+    this.#arrivals = new Arrivals(context, this.#restarts);
+    this.#jobs = new TagJobs(context, this.#restarts);
+    this.#present = new PresentTags(context.clock, (stay) => {
+      stay.end();
+      this.#arrivals.leave(stay);
+    });
+    context.outbox.watch(context.signal, () => this.#wakeIfWanted());
+  }
+
+  /** The stays of the tags that have been read. */
+  get lying(): Stay[] {
+    return this.#present.stays.filter(({ rest }) => rest);
+  }
+
+  /** Aborts when there is a job for a tag that lies there. `serve` renews it. */
+  get wake(): AbortSignal {
+    return this.#wake.signal;
+  }
+
+  /** Takes the outcome of a poll for `technology`: the target that answered, or none. True if a tag has arrived. */
+  async polled(technology: TagTarget["technology"], target: TagTarget | undefined, radio: TagRadio): Promise<boolean> {
+    const { name, clock, outbox } = this.#context;
+    await this.#present.polled(technology, target, radio);
+    const stay =
+      target && this.#present.stayOf(target, () => new Stay(target, name, clock.now(), () => this.#wake.abort()));
+    this.#restarts.polled(technology, stay);
+    if (!stay) return false;
+    const reading = stay.state.phase === "reading" ? await this.#arrivals.arrive(stay, radio) : undefined;
+    if (reading) {
+      const reads = outbox.waiting((request) => request.kind === "read" && stay.takes(request));
+      for (const read of reads) read.begin("tag").succeed(resultOfRead(stay, reading));
+    }
+    await this.#runNext(stay, radio);
+    return reading !== undefined;
+  }
+
+  /** Runs one job for each tag that has one. A job that names no tag waits on, if this tag has just been lifted. */
+  async serve(radio: TagRadio): Promise<void> {
+    this.#wake = new AbortController();
+    try {
+      for (const stay of this.lying) {
+        const job = this.#jobFor(stay);
+        if (job && (job === stay.next || (await answers(stay.target, radio)))) await this.#runNext(stay, radio);
+      }
+    } catch (error) {
+      if (!(error instanceof OutsideFieldError)) throw error;
+    }
+  }
+
+  /** Reports every tag as removed. For a reader that is down, and no longer knows what lies on it. */
+  clear(): void {
+    this.#present.clear();
+  }
+
+  /** Of the stay's own next job and the outbox's, the one that was asked for first. */
+  #jobFor(stay: Stay): Job | undefined {
+    const { outbox } = this.#context;
+    const firsts = [stay.next, outbox.waiting((request) => stay.takes(request))[0]];
+    return outbox.jobs.find((job) => firsts.includes(job));
+  }
+
+  async #runNext(stay: Stay, radio: TagRadio): Promise<void> {
+    const job = this.#jobFor(stay);
+    if (!job || !stay.rest) return;
+    await this.#jobs.run(stay, stay.rest, job, radio);
+    this.#wakeIfWanted();
+  }
+
+  #wakeIfWanted(): void {
+    if (this.lying.some((stay) => this.#jobFor(stay))) this.#wake.abort();
+  }
+}
