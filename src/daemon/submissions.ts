@@ -20,7 +20,7 @@ import { recordOfTyped } from "../ndef/typed-text.ts";
 import type { Transfer, Transferred } from "../outbox/job.ts";
 import { type Offer, Outbox } from "../outbox/outbox.ts";
 import type { ReaderContext } from "../reader/context.ts";
-import { route } from "../reader/stays/routing.ts";
+import { Router } from "../reader/stays/routing.ts";
 import type { Stay } from "../reader/stays/stay.ts";
 import { checkDefaultServerGet } from "../services/snep/snep-client.ts";
 import { SNEP_NAME } from "../services/snep/snep-message.ts";
@@ -34,13 +34,24 @@ export interface SubmissionContext extends Pick<ReaderContext, "config" | "clock
 export class Submissions {
   readonly outbox: Outbox;
   readonly #context: SubmissionContext;
+  readonly #router: Router;
 
   constructor(context: SubmissionContext) {
     this.#context = context;
     this.outbox = new Outbox(context.clock, this.#offer());
+    this.#router = new Router(this.outbox, context.clock, context.lying);
   }
 
   async push(params: unknown, options: CallerOptions): Promise<Delivery> {
+    try {
+      return this.#push(params, options);
+    } catch (error) {
+      if (error instanceof LlcpdError) this.#router.refused(options.caller, error);
+      throw error;
+    }
+  }
+
+  #push(params: unknown, options: CallerOptions): Promise<Delivery> {
     const { message, timeoutMs, repeat, ...rest } = checkParams(pushParams, params);
     const named = rest.serialNumber !== undefined;
     const { target = named ? "tag" : "peer" } = rest;
@@ -125,7 +136,7 @@ export class Submissions {
     { signal = new AbortController().signal, onProgress = (): void => {}, caller }: CallerOptions,
     onEach?: (result: Transferred) => void,
   ): Promise<Transferred> {
-    const { config, readerNames, lying, signal: stopping } = this.#context;
+    const { config, readerNames, signal: stopping } = this.#context;
     if (request.reader !== undefined && !readerNames.includes(request.reader)) {
       throw new ParamsError(["reader"], `must be one of ${readerNames.join(", ")}`);
     }
@@ -133,7 +144,7 @@ export class Submissions {
     // A phone without Beam can still read the emulated tag, and a phone with Beam can take what the tag cannot hold.
     const retryOn = config.emulateTag ? ["NO_BEAM", "NEEDS_BEAM"] : [];
     const job = this.outbox.admit({ ...request, onProgress, caller }, { signal, timeoutMs, onEach, retryOn });
-    route(job, lying, this.outbox);
+    this.#router.route(job);
     return job.result;
   }
 }

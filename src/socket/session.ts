@@ -36,6 +36,8 @@ export class Session {
   readonly #writer: ClientWriter;
   readonly #disconnected = new AbortController();
   readonly #pending = new Map<AbortController, { readonly id?: RequestId; readonly answer: Promise<unknown> }>();
+  /** Stands for this client. The daemon may keep it after the client has gone. */
+  readonly #caller = {};
   #subscription: AbortController | undefined;
   #unanswered = 0;
 
@@ -201,7 +203,7 @@ export class Session {
       tell("progress", progress);
     };
     const onDelivered = (delivery: object): void => tell("delivered", delivery);
-    const answer = start({ signal: controller.signal, onProgress, onDelivered, caller: this });
+    const answer = start({ signal: controller.signal, onProgress, onDelivered, caller: this.#caller });
     this.#pending.set(controller, { id, answer });
     return answer.finally(() => this.#pending.delete(controller));
   }

@@ -67,7 +67,10 @@ test("the question names the tag that lies there, and a yes is for no other", as
   await lift();
   await lay(b);
   expect([(await answer("y\r")).status, stateOf(a), stateOf(b)]).toEqual([1, "old", "old"]);
-  expect([(await (await asking(box)).answer("y\r")).status, stateOf(b)]).toEqual([0, "old, locked"]);
+  const outdated = await asking(box);
+  await box.client.push("changed", { serialNumber: serialOf(2) });
+  expect([(await outdated.answer("y\r")).status, stateOf(b)]).toEqual([1, "changed"]);
+  expect([(await (await asking(box)).answer("y\r")).status, stateOf(b)]).toEqual([0, "changed, locked"]);
 });
 
 test("two lying tags are named in a refusal, and the flags choose between them", async () => {

@@ -64,6 +64,28 @@ test("a page that writes and locks what it reads spares a tag that rests on the 
   expect([resting, ...coming].map(stateOf)).toEqual(["old", ...[1, 2, 3, 4].map((n) => `${serialOf(n)}, locked`)]);
 });
 
+test("with a tag read on each reader, a handler is served before its first await, and refused after it", async () => {
+  const [[a, b], { run, lay, logged }] = [tags(), await scriptPage(newTab, { settings: { second: true } })];
+  await lay(a);
+  await lay(b, "sim2");
+  await run(`window.ending = new AbortController();
+    await ndef.scan(ending);
+    let bothRead;
+    const waited = new Promise((resolve) => { bothRead = resolve; });
+    ndef.onreading = async ({ serialNumber }) => {
+      if (serialNumber === "${serialOf(2)}") return bothRead();
+      await waited;
+      log.push(await outcome(ndef.write("for the first")), await outcome(ndef.makeReadOnly()));
+    };`);
+  expect([await logged(2), stateOf(a), stateOf(b)]).toEqual([["NotAllowedError", "NotAllowedError"], "old", "old"]);
+  await run(`ending.abort();
+    await ndef.scan();
+    ndef.onreading = ({ serialNumber }) => log.push(outcome(ndef.write(serialNumber).then(() => ndef.makeReadOnly())));`);
+  await logged(4);
+  expect(await run("return Promise.all(log.slice(2))")).toEqual(["done", "done"]);
+  expect([a, b].map(stateOf)).toEqual([1, 2].map((n) => `${serialOf(n)}, locked`));
+});
+
 test("a write waits for the next tag on the page's last reader, and passes over one that rests on another", async () => {
   const [[a, b], { run, lay, queued }] = [tags(), await scriptPage(newTab, { settings: { second: true } })];
   const resting = numbered(99);

@@ -35,6 +35,7 @@ async function run(script, seen: Set<string>) {
   const isAsKnown = (tag) => tag.memory.equals(known.get(tag).memory);
   const [callers, placed, answers] = [[{}, {}, {}], [], []];
   const [lockTried, open] = [new Set<string>(), new Set<{ named: boolean }>()];
+  const lastPushed = new Map<object, string>();
   hub.on("change", (_name, event) => event.state === "removed" && lockTried.delete(event.serialNumber + event.reader));
 
   /** Checks the answer against the tag, and resolves to the tag that the request reached. */
@@ -54,6 +55,7 @@ async function run(script, seen: Set<string>) {
       params,
     ];
     expect(reached).toMatchObject({ serialNumber, reader });
+    if (method === "push") lastPushed.set(options.caller, serialNumber);
     if (method === "lock") lockTried.add(serialNumber + reader);
     if (method === "read" || error?.tag.changed === false) expect(isAsKnown(tag)).toBe(true);
     if (method !== "lock" || error?.code === "CANCELLED") expect(isLocked(tag)).toBe(known.get(tag).locked);
@@ -76,17 +78,17 @@ async function run(script, seen: Set<string>) {
     if (kind === "read") return ask("read", params, options);
     if (kind === "lock with message") return ask("lock", { ...params, message }, options);
     if (kind === "lock") {
-      // With nothing else under way, a lock is for a tag that lies there unlocked, if there is one.
+      // With nothing else under way, a lock is for a tag that lies there unlocked, or for its client's last push.
       const lying = (open.size > 0 || serialNumber ? [] : hub.status().tags)
         .filter((tag) => (reader ?? tag.reader) === tag.reader && !lockTried.has(tag.serialNumber + tag.reader))
         .map((tag) => tag.serialNumber);
+      const pushedTo = lastPushed.get(options.caller);
       const lock = await ask("lock", params, options);
-      if (lying.length > 0 && lock.serialNumber) expect([lock.serialNumber]).toEqual(lying);
+      if (lying.length > 0 && lock.serialNumber) expect([...lying, pushedTo]).toContain(lock.serialNumber);
       return lock;
     }
-    const before = hub.status().queued;
     const pushing = ask("push", { ...params, message, target: "tag" }, options);
-    if (kind === "push" || hub.status().queued === before) return pushing;
+    if (kind === "push") return pushing;
     const [push, lock] = await Promise.all([pushing, ask("lock", {}, { caller: callers[client] })]);
     if (lock.serialNumber) expect(lock).toMatchObject({ serialNumber: push.serialNumber, ndef: textMessage(message) });
     if (push.error) expect([push.error.code, "STOPPED"]).toContain(lock.error?.code);

@@ -122,15 +122,61 @@ describe("a lock with no name and no message", () => {
     expect([second.error.code, hub.status().queued]).toEqual(["TAG_LOST", 0]);
   });
 
+  test.each([
+    ["the same client", {}],
+    ["another client", { caller: {} }],
+  ])("from %s fails once if the tag that was just written has been removed", async (_name, options) => {
+    const [[a, b], { hub, lay, outcome }] = [tags(), await twoReaders()];
+    const { lift } = await lay(a);
+    await outcome(hub.push({ message: "new", target: "tag" }));
+    await lift();
+    await lay(b);
+    expect([await outcome(hub.lock({}, options)), stateOf(b)]).toEqual(["TAG_LOST", "old"]);
+    expect(await outcome(hub.lock({}, options))).toBe(TWO);
+  });
+
+  test("is free of a push that was answered 10 s ago", async () => {
+    const [[a, b], { hub, lay, outcome, clock }] = [tags(), await twoReaders({ pollMs: 1000 })];
+    const { lift } = await lay(a);
+    await outcome(hub.push({ message: "new", target: "tag" }));
+    await lift();
+    await lay(b);
+    await clock.advance(10_000);
+    expect(await outcome(hub.lock({}))).toBe(TWO);
+  });
+
+  test.each([
+    [{ message: "new", serialNumber: TWO }, {}, "TAG_LOST"],
+    [{ message: 7, target: "tag" }, {}, "INVALID_PARAMS"],
+    [{ message: 7, serialNumber: ONE }, { serialNumber: ONE }, "INVALID_PARAMS"],
+    [{ message: TOO_LONG, serialNumber: ONE }, { serialNumber: ONE }, "TOO_SMALL"],
+    [{ message: TOO_LONG, target: "tag" }, { serialNumber: ONE }, "UNSUPPORTED_OPERATION"],
+  ])("sent along with the push %j, which fails, locks nothing", async (push, lock, code) => {
+    const [[a], { hub, lay, outcome }] = [tags(), await twoReaders()];
+    await lay(a);
+    watch(hub.push(push));
+    expect([await outcome(hub.lock(lock)), stateOf(a)]).toEqual([code, "old"]);
+  });
+
   test("does not lock a tag whose write has failed, until the lock names it", async () => {
     const [[a], { hub, lay, outcome }] = [tags(), await twoReaders()];
     await lay(a);
-    watch(hub.push({ message: TOO_LONG, target: "tag" }));
-    const refused = [await outcome(hub.lock({ serialNumber: ONE })), await outcome(hub.lock({}))];
-    watch(hub.push({ message: TOO_LONG, serialNumber: ONE }));
-    refused.push(await outcome(hub.lock({ serialNumber: ONE })));
-    expect([refused, stateOf(a)]).toEqual([["UNSUPPORTED_OPERATION", "UNSUPPORTED_OPERATION", "TOO_SMALL"], "old"]);
+    await outcome(hub.push({ message: TOO_LONG, target: "tag" }, { caller: {} }));
+    expect([await outcome(hub.lock({})), stateOf(a)]).toEqual(["UNSUPPORTED_OPERATION", "old"]);
     expect(await outcome(hub.lock({ serialNumber: ONE }))).toBe(ONE);
+  });
+
+  test("follows another client's push only if no tag lies there to be locked", async () => {
+    const [[a, b], { hub, lay, outcome }] = [tags(), await twoReaders()];
+    const { lift } = await lay(a);
+    await outcome(hub.push({ message: "new", target: "tag" }, { caller: {} }));
+    watch(hub.push({ message: TOO_LONG, target: "any" }, { caller: {} }));
+    expect(await outcome(hub.lock({}, { caller: {} }))).toBe(ONE);
+    const second = hub.lock({}, { caller: {} });
+    await lift();
+    watch(second);
+    await lay(b);
+    expect([await outcome(second), stateOf(a), stateOf(b)]).toEqual(["TOO_SMALL", "new, locked", "old"]);
   });
 
   test("follows its own client's push, and not another's", async () => {

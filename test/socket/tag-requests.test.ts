@@ -37,19 +37,22 @@ test("a cancel that comes too late says so, and the lock answers that it is done
   expect([stateOf(tag), hub.status().queued]).toEqual(["old, locked", 0]);
 });
 
-test("in Node, a write that answers a reading goes to that tag, with another on the second reader", async () => {
-  const { lay, scan } = await webNfc({ second: true });
+test("in Node, a write that answers a reading goes to that tag, also as a retry, with another on the second reader", async () => {
+  const { lay, scan, hub } = await webNfc({ second: true });
   const [resting, tags, written] = [numbered(9), [1, 2, 3].map(numbered), []];
   await lay(resting);
   const reader = await scan();
   reader.onreading = async ({ serialNumber }) => {
-    if (serialNumber !== serialOf(9)) written.push(await reader.write(serialNumber));
+    if (serialNumber === serialOf(9)) return;
+    written.push(await reader.write("x".repeat(200)).catch(() => reader.write(serialNumber)));
   };
   for (const [index, tag] of tags.entries()) {
     const lift = await lay(tag, "sim2");
     await until(() => written.length > index);
     await lift();
   }
+  reader.write("one more").catch(() => {});
+  expect(await until(() => hub.status().waiting[0])).toMatchObject({ reader: "sim2" });
   expect([resting, ...tags].map(stateOf)).toEqual(["old", ...[1, 2, 3].map(serialOf)]);
 });
 

@@ -1,6 +1,6 @@
 /** `llcpd lock`: makes a tag read-only for good, once the user has said yes. */
 import { createInterface } from "node:readline";
-import type { TagChoice } from "../../api/protocol.ts";
+import type { ReadResult, TagChoice } from "../../api/protocol.ts";
 import { LlcpdError } from "../../base/errors.ts";
 import type { Client } from "../../client/client.ts";
 import { saysNothing } from "../../ndef/record.ts";
@@ -8,7 +8,7 @@ import { command, flag, socketOption } from "../command.ts";
 import { clientOf, timeoutOption, waitWithProgress } from "../daemon-client.ts";
 import { nameTag } from "../describe.ts";
 import { announce, MESSAGE_WORDS, messageFrom, messageOptions, recordsOf } from "../message-input.ts";
-import { print, UsageError } from "../output.ts";
+import { complain, print, UsageError } from "../output.ts";
 import { hintAtLyingTag, lyingTags, tagChoiceOf, tagOptions } from "../tag-choice.ts";
 
 /** Anything but a yes is a no, and so are Ctrl-C and the end of the input. */
@@ -23,6 +23,8 @@ function confirms(question: string): Promise<boolean> {
   });
 }
 
+const contentOf = ({ ndef }: ReadResult): Buffer => Buffer.from(ndef, "base64");
+
 /** Shows the tag that lies there and asks. Resolves to the choice of that very tag, or of the next if none lies there. */
 async function askFor(client: Client, action: string, given: TagChoice): Promise<TagChoice> {
   if (!process.stdin.isTTY || process.stdin.readableEnded) {
@@ -35,9 +37,15 @@ async function askFor(client: Client, action: string, given: TagChoice): Promise
   const { serialNumber, reader } = lying[0] ?? given;
   const tag = serialNumber === undefined ? undefined : await client.read({ serialNumber, reader });
   announce("the tag holds", tag?.records);
+  if (!tag && (await client.status()).waiting?.some(({ kind, target }) => kind === "push" && target !== "peer")) {
+    complain("a push is waiting, and may write that tag before it is locked");
+  }
   const which = tag ? nameTag(tag) : `the next tag that comes to ${reader ?? "a reader"}`;
   if (!(await confirms(`${action} ${which}? This cannot be undone.`))) {
     throw new LlcpdError("CANCELLED", "nothing was locked");
+  }
+  if (tag && !contentOf(tag).equals(contentOf(await client.read({ serialNumber, reader: tag.reader })))) {
+    throw new LlcpdError("CANCELLED", "nothing was locked, because the tag has been written since the question");
   }
   return { serialNumber, reader: tag?.reader ?? reader };
 }

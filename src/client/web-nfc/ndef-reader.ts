@@ -6,7 +6,7 @@ import type { NDEFMessageSource } from "./create.ts";
 import { toDomException } from "./exceptions.ts";
 import { initForDecoded, NDEFReadingEvent, NO_RECORDS } from "./ndef-message.ts";
 import { adapterOf, type NDEFPushOptions, NDEFWriter } from "./ndef-writer.ts";
-import { readingOf } from "./readings.ts";
+import { type Reading, readingOf } from "./readings.ts";
 
 export interface NDEFScanOptions extends RecordFilter {
   /** Stops the scan. A scan that is not stopped keeps the program running, and outlasts restarts of the daemon. */
@@ -55,14 +55,17 @@ export class NDEFReader extends EventTarget {
     for await (const event of events) {
       if (event.type !== "message" && event.type !== "tag") continue;
       const reading = readingOf(event.data);
-      if (reading) adapterOf(this.#options).last.read(event.data);
-      if (reading === "error") this.dispatchEvent(new Event("error"));
-      // An empty tag is a reading with no records, which no filter matches.
-      else if (reading && (reading.records.length > 0 || !filtered)) {
-        const { serialNumber, records } = reading;
-        const message = records.length > 0 ? { records: records.map(initForDecoded) } : NO_RECORDS;
-        this.dispatchEvent(new NDEFReadingEvent("reading", { serialNumber, message }));
-      }
+      if (reading) adapterOf(this.#options).last.read(event.data, () => this.#tell(reading, filtered));
+    }
+  }
+
+  #tell(reading: Reading | "error", filtered: boolean): void {
+    if (reading === "error") this.dispatchEvent(new Event("error"));
+    // An empty tag is a reading with no records, which no filter matches.
+    else if (reading.records.length > 0 || !filtered) {
+      const { serialNumber, records } = reading;
+      const message = records.length > 0 ? { records: records.map(initForDecoded) } : NO_RECORDS;
+      this.dispatchEvent(new NDEFReadingEvent("reading", { serialNumber, message }));
     }
   }
 }

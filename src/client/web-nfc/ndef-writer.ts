@@ -1,7 +1,9 @@
 /** Web NFC's NDEFWriter, on top of the daemon's `push`. */
+import type { Delivery, TagChoice } from "../../api/protocol.ts";
+import { codeOf, failedTagOf } from "../../base/errors.ts";
 import { Client, type ClientOptions } from "../client.ts";
 import type { NDEFMessageSource } from "./create.ts";
-import { justRead, LastContact } from "./last-contact.ts";
+import { choose, LastContact, type Meant, nextTag, readerOf } from "./last-contact.ts";
 import { encodeSource } from "./ndef-message.ts";
 import { PendingWrite } from "./pending-write.ts";
 
@@ -42,11 +44,22 @@ export class NDEFWriter {
     if (signal?.aborted) throw new DOMException("the push was aborted", "AbortError");
     const ndef = encodeSource(message);
     const { pending, last } = adapterOf(this.#options);
-    // Only the answer to a reading names its tag, so that a loop of pushes writes one tag after another.
-    const choice = (target !== "peer" && justRead(last.contact)) || {};
-    const params = { target, overwrite, ignoreRead, ...choice };
-    await pending.replace(signal, (request) =>
-      last.track("write", choice, new Client(this.#options).push(ndef, { ...params, ...request })),
-    );
+    const meant: Meant = target === "peer" ? { rivals: [] } : last.meant("write", target);
+    await pending.replace(signal, readerOf("write", meant), async (request) => {
+      const client = new Client(this.#options);
+      const lying = meant.last ? (await client.status()).tags : [];
+      const push = (choice: TagChoice): Promise<Delivery> => {
+        const pushed = client.push(ndef, { target, overwrite, ignoreRead, ...choice, ...request });
+        return choice.reader ? last.track("write", choice, pushed, lying) : pushed.finally(() => last.forget());
+      };
+      // A reading's tag is named only until it has been written, so that a loop of pushes writes one tag after another.
+      if (!meant.last || meant.last.by === "write") return push(nextTag(meant.last, lying));
+      const choice = choose("write", meant, lying);
+      return push(choice).catch((error: unknown) => {
+        const wasSwapped = choice.serialNumber && codeOf(error) === "TAG_LOST" && !failedTagOf(error)?.changed;
+        if (meant.last?.by === "failed write" && wasSwapped) return push(nextTag(meant.last, lying));
+        throw error;
+      });
+    });
   }
 }

@@ -3,16 +3,18 @@ import type { RequestOptions } from "../../api/protocol.ts";
 import { toDomException } from "./exceptions.ts";
 
 export class PendingWrite {
-  #abort: (() => void) | undefined;
+  /** How to abort each write, and the reader that it is sure to go to. */
+  readonly #pending = new Map<() => void, string | undefined>();
 
-  /** Aborts the write that waits, unless its transfer has begun. */
-  abort(): void {
-    this.#abort?.();
+  /** Aborts the writes that wait, but for those that are sure to go to another reader than this one. */
+  abort(reader?: string): void {
+    for (const [abort, its] of this.#pending) if (!reader || !its || its === reader) abort();
   }
 
   /** Aborts the write that waits, and runs `request` in its place. Rejects with a DOMException. */
   async replace(
     signal: AbortSignal | null | undefined,
+    reader: string | undefined,
     request: (options: RequestOptions & { readonly signal: AbortSignal }) => Promise<unknown>,
   ): Promise<void> {
     const controller = new AbortController();
@@ -21,8 +23,8 @@ export class PendingWrite {
     const onProgress = (): void => {
       begun = true;
     };
-    this.abort();
-    this.#abort = abort;
+    this.abort(reader);
+    this.#pending.set(abort, reader);
     signal?.addEventListener("abort", abort);
     try {
       await request({ signal: controller.signal, onProgress });
@@ -30,7 +32,7 @@ export class PendingWrite {
       throw toDomException(error);
     } finally {
       signal?.removeEventListener("abort", abort);
-      if (this.#abort === abort) this.#abort = undefined;
+      this.#pending.delete(abort);
     }
   }
 }

@@ -1,82 +1,146 @@
 /** Decides where a new job waits: in the queue of one stay, behind a push, or in the outbox for whoever comes next. */
 import { ParamsError } from "../../api/params.ts";
-import { codeOf, LlcpdError } from "../../base/errors.ts";
-import { isBareLock, type Job, suitsReader, suitsTags } from "../../outbox/job.ts";
+import type { TagChoice } from "../../api/protocol.ts";
+import type { Clock } from "../../base/clock.ts";
+import { codeOf, failedTagOf, LlcpdError } from "../../base/errors.ts";
+import { isBareLock, type Job, suitsReader, suitsTags, type Transfer, type Transferred } from "../../outbox/job.ts";
 import type { Outbox } from "../../outbox/outbox.ts";
 import { TagError } from "../../tags/area.ts";
 import type { Stay } from "./stay.ts";
 
-/** Gives the stays of the tags that lie on all readers now. */
-type Lying = () => Stay[];
+/** For this long after its answer, a push is still the one that a bare lock comes behind. */
+const JUST_PUSHED_MS = 10_000;
+/** The most answered pushes that are remembered. Each client has one at most. */
+const MAX_ANSWERED = 256;
 
-export function route(job: Job, lying: Lying, outbox: Outbox): void {
-  const { kind, serialNumber, reader } = job.request;
-  const push = isBareLock(job.request) ? pushRightBefore(job, lying(), outbox) : undefined;
-  if (push) follow(job, push, lying);
-  else if (serialNumber !== undefined) toNamed(job, lying(), serialNumber, reader, "last");
-  else if (kind === "lock") routeLock(job, lying(), outbox);
-  else outbox.enqueue(job);
+type Outcome = Transferred | Error;
+
+/** A push to a tag that no lock has come behind yet. `choice` is what it asked for, and then what it reached. */
+type Push = { readonly caller?: object; readonly choice: TagChoice } & (
+  | { readonly job: Job }
+  | { readonly outcome: Outcome; readonly at: number }
+);
+
+export class Router {
+  readonly #outbox: Outbox;
+  readonly #clock: Clock;
+  readonly #lying: () => Stay[];
+  /** In the order of what happened to them last: being asked for, or being answered. */
+  #pushes: Push[] = [];
+
+  /** `lying` gives the stays of the tags that lie on all readers now. */
+  constructor(outbox: Outbox, clock: Clock, lying: () => Stay[]) {
+    this.#outbox = outbox;
+    this.#clock = clock;
+    this.#lying = lying;
+  }
+
+  route(job: Job): void {
+    const { request } = job;
+    const push = isBareLock(request) ? this.#pushBefore(request) : undefined;
+    if (request.kind === "lock") this.#pushes = this.#pushes.filter((each) => each !== push && !isSpent(each, request));
+    if (request.kind === "push" && suitsTags(request) && !job.repeats) this.#remember(job);
+    if (push) this.#follow(job, push);
+    else if (request.serialNumber !== undefined) this.#toNamed(job, request, "last");
+    else if (request.kind === "lock") this.#toUnnamed(job);
+    else this.#outbox.enqueue(job);
+  }
+
+  /** Notes a push that was refused before it became a job, since its client may have sent the lock already. */
+  refused(caller: object | undefined, error: Error): void {
+    this.#answered(caller, {}, error);
+  }
+
+  #remember(job: Job): void {
+    const { caller, serialNumber, reader } = job.request;
+    const push = { caller, choice: { serialNumber, reader }, job };
+    this.#pushes.push(push);
+    job.onEnd((outcome) => {
+      if (!this.#pushes.includes(push)) return;
+      this.#pushes = this.#pushes.filter((each) => each !== push);
+      const reached = outcome instanceof Error ? (failedTagOf(outcome) ?? push.choice) : outcome;
+      // A push that went to a phone says nothing about a tag.
+      if (outcome instanceof Error || outcome.serialNumber) this.#answered(caller, reached, outcome);
+    });
+  }
+
+  #answered(caller: object | undefined, choice: TagChoice, outcome: Outcome): void {
+    const at = this.#clock.now();
+    const kept = this.#pushes.filter((each) => "job" in each || (each.caller !== caller && this.#isRecent(each)));
+    this.#pushes = [...kept, { caller, choice, outcome, at }].slice(-MAX_ANSWERED);
+  }
+
+  #isRecent(push: Push): boolean {
+    return "job" in push || this.#clock.now() - push.at < JUST_PUSHED_MS;
+  }
+
+  /**
+   * A lock belongs to its own client's last push. Another client's, as from an earlier command, counts in two cases:
+   * its tag has just left, or it waits while no tag lies there to be locked.
+   */
+  #pushBefore(lock: Transfer): Push | undefined {
+    const agrees = (given: string | undefined, other: string | undefined): boolean =>
+      !given || !other || given === other;
+    const pushes = this.#pushes.filter((push) => this.#isRecent(push) && agrees(lock.reader, push.choice.reader));
+    const own = pushes.findLast(({ caller }) => caller === lock.caller);
+    if (lock.serialNumber !== undefined) {
+      const concerns = own && ("job" in own ? own.choice.serialNumber : own.outcome instanceof Error);
+      return concerns && agrees(lock.serialNumber, own.choice.serialNumber) ? own : undefined;
+    }
+    if (own) return own;
+    const last = pushes.findLast((push) => ("job" in push ? !push.choice.serialNumber : reachedTag(push.outcome)));
+    if (!last) return undefined;
+    return ("job" in last ? this.#lockable(lock).length === 0 : !this.#stayOf(last.choice)) ? last : undefined;
+  }
+
+  /** The lock waits in no queue. It is the next job of the push's tag, or fails. */
+  #follow(lock: Job, push: Push): void {
+    const proceed = (outcome: Outcome): void => {
+      if (!lock.waiting) return;
+      if (outcome instanceof Error) {
+        const message = `nothing was locked, because the push before the lock failed: ${outcome.message}`;
+        lock.stop(new LlcpdError(codeOf(outcome) ?? "IO_ERROR", message));
+      } else if (outcome.serialNumber === undefined) {
+        lock.stop(new TagError("TAG_LOST", "nothing was locked, because the push before the lock went to a phone"));
+      } else this.#toNamed(lock, { ...outcome, reader: lock.request.reader ?? outcome.reader }, "first");
+    };
+    if ("job" in push) push.job.onEnd(proceed);
+    else proceed(push.outcome);
+  }
+
+  /** A tag that is moved to another reader has two stays for a moment. The later one is where it lies. */
+  #stayOf({ serialNumber, reader }: TagChoice): Stay | undefined {
+    return this.#lying()
+      .filter((stay) => stay.serialNumber === serialNumber && (reader ?? stay.reader) === stay.reader)
+      .sort((a, b) => b.since - a.since)[0];
+  }
+
+  #toNamed(job: Job, choice: TagChoice, place: "first" | "last"): void {
+    const stay = this.#stayOf(choice);
+    if (stay) stay.enqueue(job, place);
+    else job.stop(new TagError("TAG_LOST", `tag ${choice.serialNumber} is not on ${choice.reader ?? "a reader"}`));
+  }
+
+  #lockable(lock: Transfer): Stay[] {
+    const bare = isBareLock(lock);
+    return this.#lying().filter((stay) => (bare ? stay.unlocked && suitsReader(lock, stay.reader) : stay.takes(lock)));
+  }
+
+  #toUnnamed(lock: Job): void {
+    const stays = this.#lockable(lock.request);
+    const [stay, other] = stays;
+    const isPromised = stay && this.#outbox.waiting((earlier) => earlier.kind === "lock" && stay.takes(earlier))[0];
+    if (other) {
+      const names = stays.map(({ serialNumber, reader }) => `${serialNumber} on ${reader}`).join(" or ");
+      lock.stop(new ParamsError(["serialNumber"], `the lock could mean ${names}: name the tag or its reader`));
+    } else if (stay && isBareLock(lock.request) && !isPromised) stay.enqueue(lock);
+    else this.#outbox.enqueue(lock);
+  }
 }
 
-/** A tag that is moved to another reader has two stays for a moment. The later one is where it lies. */
-function toNamed(
-  job: Job,
-  stays: Stay[],
-  serialNumber: string,
-  reader: string | undefined,
-  place: "first" | "last",
-): void {
-  const [stay] = stays
-    .filter((each) => each.serialNumber === serialNumber && (reader ?? each.reader) === each.reader)
-    .sort((a, b) => b.since - a.since);
-  if (stay) stay.enqueue(job, place);
-  else job.stop(new TagError("TAG_LOST", `tag ${serialNumber} is not on ${reader ?? "a reader"}`));
-}
+const reachedTag = (outcome: Outcome): boolean => !(outcome instanceof Error) || failedTagOf(outcome) !== undefined;
 
-function routeLock(lock: Job, lying: readonly Stay[], outbox: Outbox): void {
-  const { request } = lock;
-  const bare = isBareLock(request);
-  const stays = lying.filter((stay) =>
-    bare ? stay.unlocked && suitsReader(request, stay.reader) : stay.takes(request),
-  );
-  const [stay, other] = stays;
-  if (other) {
-    const names = stays.map(({ serialNumber, reader }) => `${serialNumber} on ${reader}`).join(" or ");
-    lock.stop(new ParamsError(["serialNumber"], `the lock could mean ${names}: name the tag or its reader`));
-  } else if (bare && stay && outbox.waiting((earlier) => earlier.kind === "lock" && stay.takes(earlier)).length === 0) {
-    stay.enqueue(lock);
-  } else outbox.enqueue(lock);
-}
-
-/**
- * The push to a tag that was asked for last, unless a lock was asked for or a lying tag was written after it. The
- * client's own requests count first. Of other clients', only those count that name no tag. A lock that
- * names a tag follows only a push that names the same.
- */
-function pushRightBefore(lock: Job, stays: readonly Stay[], outbox: Outbox): Job | undefined {
-  const { serialNumber, reader, caller } = lock.request;
-  const earlier = outbox.jobs
-    .filter((job) => job !== lock && !job.repeats && job.request.kind !== "read" && suitsTags(job.request))
-    .filter(({ request }) => reader === undefined || suitsReader(request, reader));
-  const last =
-    earlier.findLast(({ request }) => request.caller === caller) ??
-    earlier.findLast(({ request }) => request.serialNumber === undefined);
-  if (last?.request.kind !== "push") return undefined;
-  if (serialNumber !== undefined) return last.request.serialNumber === serialNumber ? last : undefined;
-  const writtenSince = (stay: Stay): boolean =>
-    stay.rest?.phase === "written" && stay.rest.since > last.since && stay.takes(lock.request);
-  return stays.some(writtenSince) ? undefined : last;
-}
-
-/** The lock waits in no queue. It is the next job of the push's tag, or fails. */
-function follow(lock: Job, push: Job, lying: Lying): void {
-  push.onEnd((outcome) => {
-    if (!lock.waiting) return;
-    if (outcome instanceof Error) {
-      const message = `nothing was locked, because the push before the lock failed: ${outcome.message}`;
-      lock.stop(new LlcpdError(codeOf(outcome) ?? "IO_ERROR", message));
-    } else if (outcome.serialNumber === undefined) {
-      lock.stop(new TagError("TAG_LOST", "nothing was locked, because the push before the lock went to a phone"));
-    } else toNamed(lock, lying(), outcome.serialNumber, lock.request.reader ?? outcome.reader, "first");
-  });
+/** A lock that has been asked for ends the wait of the answered pushes that it could be about. */
+function isSpent(push: Push, { caller, serialNumber }: Transfer): boolean {
+  return "outcome" in push && (push.caller === caller || !serialNumber || serialNumber === push.choice.serialNumber);
 }

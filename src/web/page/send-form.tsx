@@ -123,10 +123,10 @@ function Size({ bytes, tag }: { bytes: number; tag: SeenTag | undefined }): JSX.
 }
 
 function Outcome({ sending, tagIsDone }: { sending: Sending; tagIsDone: boolean }): JSX.Element {
-  const { waitingFor, progress, result } = sending;
+  const { waitingFor, reader = "the reader", progress, result } = sending;
   // In a series, a tag gets one write for each time that it arrives.
-  const forTag = tagIsDone ? "Take this tag away, and hold the next to the reader." : "Hold a tag to the reader.";
-  const waiting = waitingFor === "tag" ? forTag : "Hold a phone to the reader.";
+  const forTag = tagIsDone ? `Take this tag away, and hold the next to ${reader}.` : `Hold a tag to ${reader}.`;
+  const waiting = waitingFor === "tag" ? forTag : `Hold a phone to ${reader}.`;
   return (
     <div class="outcome" role="status">
       {result && <p class={`result ${result.tone}`}>{result.text}</p>}

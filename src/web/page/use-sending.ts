@@ -20,6 +20,8 @@ export interface Order extends TagChoice {
 interface SendingState {
   /** Set while a push waits or runs. */
   readonly waitingFor?: Target;
+  /** The only reader that the push waits on. */
+  readonly reader?: string;
   readonly progress?: Progress;
   readonly result?: { readonly tone: "good" | "bad" | "muted"; readonly text: string };
 }
@@ -59,7 +61,7 @@ export function useSending({ rpc, tell }: LiveDaemon): Sending {
     // Each tag gets a push of its own, since a push with `repeat` would not tell of a tag that fails.
     for (let [again, named] = [true, first]; again; named = undefined) {
       begun = false;
-      setState({ waitingFor: target, result });
+      setState({ waitingFor: target, reader, result });
       try {
         const delivery = await rpc.call("push", { ...params, serialNumber: named }, { signal, onProgress });
         const { serialNumber } = delivery;

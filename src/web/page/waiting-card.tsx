@@ -26,7 +26,9 @@ export function WaitingCard({ waiting }: { waiting: readonly Waiting[] }): JSX.E
           <span class="muted">{age(request.ageMs)}</span>
         </div>
       ))}
-      <p class="muted">From this page, other tabs and programs. The oldest goes first.</p>
+      <p class="muted">
+        From this page, other tabs and programs. They go in this order, but those that repeat go last.
+      </p>
     </section>
   );
 }

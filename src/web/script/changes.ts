@@ -1,7 +1,7 @@
 /** The one pending write and the one pending lock that all NDEFReaders of a page share, and the tag that each is for. */
 import type { Delivery, PushParams, RequestOptions, TagChoice } from "../../api/protocol.ts";
 import { cancelledError, codeOf, LlcpdError, messageOf } from "../../base/errors.ts";
-import { type Contact, choose, type LastContact } from "../../client/web-nfc/last-contact.ts";
+import { type Contact, choose, type LastContact, readerOf } from "../../client/web-nfc/last-contact.ts";
 import { PendingWrite } from "../../client/web-nfc/pending-write.ts";
 import { RpcConnection } from "../browser/rpc-connection.ts";
 import { lyingOn } from "./reader-status.ts";
@@ -32,16 +32,16 @@ export class Changes {
     options: Pick<PushParams, "target" | "overwrite" | "ignoreRead">,
     signal?: AbortSignal,
   ): Promise<void> {
-    const after = this.#last.contact;
+    const meant = this.#last.meant("write", options.target);
     const toTag = options.target !== "peer";
     const push = async (request: RequestOptions): Promise<Delivery> => {
       const lying = await lyingOn(this.#connection);
-      const choice = toTag ? choose("write", after, lying) : {};
+      const choice = toTag ? choose("write", meant, lying) : {};
       const params = { message: { ndef: ndef.toString("base64") }, ...options, ...choice };
       return this.#last.track("write", choice, this.#connection.call("push", params, request), lying);
     };
-    return this.#pendingWrite.replace(signal, async (request) => {
-      const write = { after, done: push(request) };
+    return this.#pendingWrite.replace(signal, toTag ? readerOf("write", meant) : undefined, async (request) => {
+      const write = { after: meant.last, done: push(request) };
       this.#write = toTag ? write : undefined;
       if (toTag) this.#onWrite();
       await write.done.finally(() => {
@@ -51,21 +51,21 @@ export class Changes {
   }
 
   lock(signal?: AbortSignal): Promise<void> {
-    const after = this.#last.contact;
-    return this.#pendingLock.replace(signal, async ({ signal: aborted }) => {
+    const meant = this.#last.meant("lock");
+    return this.#pendingLock.replace(signal, readerOf("lock", meant), async ({ signal: aborted }) => {
       const earlier = this.#write;
       const lying = await lyingOn(this.#connection);
       if (document.hidden) throw new LlcpdError("FORBIDDEN", "a page that is hidden cannot lock a tag");
       const send = (choice: TagChoice, signal: AbortSignal): Promise<Delivery> =>
         this.#last.track("lock", choice, this.#connection.call("lock", choice, { signal }), lying);
-      const own = choose("lock", after, lying);
-      let write = this.#write ?? earlier;
+      const own = choose("lock", meant, lying);
+      let write = earlier ?? this.#write;
       if (!write && own.serialNumber) return send(own, aborted);
       write ??= await this.#lockUnlessWritten((signal) => send(own, signal), aborted);
       if (!write) return undefined;
       const { serialNumber, reader } = await Promise.race([this.#outcomeOf(write), rejectionOn(aborted)]);
       // A write that the page asked for after another reading is about another tag.
-      if (own.serialNumber && write.after !== after) return send(own, aborted);
+      if (own.serialNumber && write.after !== meant.last) return send(own, aborted);
       if (!serialNumber) throw new LlcpdError("TAG_LOST", "nothing was locked, because the write went to a phone");
       return send({ serialNumber, reader }, aborted);
     });

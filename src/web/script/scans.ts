@@ -70,11 +70,12 @@ export class Scans {
   }
 
   #tell(scans: readonly Scan[], source: Source, reading: Reading | "error"): void {
-    this.#last.read(source);
-    for (const scan of scans) {
-      this.#scans.get(scan)?.add(keyOf(source));
-      // A handler may start or stop scans.
-      if (this.#scans.has(scan)) scan(reading);
-    }
+    this.#last.read(source, () => {
+      for (const scan of scans) {
+        this.#scans.get(scan)?.add(keyOf(source));
+        // A handler may start or stop scans.
+        if (this.#scans.has(scan)) scan(reading);
+      }
+    });
   }
 }
