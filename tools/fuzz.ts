@@ -9,8 +9,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import fc from "fast-check";
-import { bytes, hex } from "../src/base/bytes.ts";
+import { bytes, chunks, hex } from "../src/base/bytes.ts";
 import { LlcpdError } from "../src/base/errors.ts";
+import { messageIn } from "../src/cli/dump-input.ts";
 import { Client } from "../src/client/client.ts";
 import { checkConfig, keysOf } from "../src/config/check.ts";
 import { startDaemon } from "../src/daemon/daemon.ts";
@@ -22,6 +23,8 @@ import { decodeMessage, encodeMessage, type RecordInit } from "../src/ndef/index
 import { encodeFrame, FrameDecoder } from "../src/pn532/frame.ts";
 import { encodePush, NppParser } from "../src/services/npp/npp-message.ts";
 import { decodeFirstFragment, encodeSnepMessage } from "../src/services/snep/snep-message.ts";
+import { ClassicTag } from "../src/sim/tag-models/mifare-classic.ts";
+import { Type2Tag } from "../src/sim/tag-models/ultralight.ts";
 import { explainTrace } from "../src/trace/explain.ts";
 import { buffer, knownMessage, mutated } from "../test/support/arbitrary.ts";
 import { textMessage } from "../test/support/messages.ts";
@@ -109,12 +112,12 @@ async function fuzzSocket(): Promise<{ property: fc.IAsyncProperty<[unknown[]]>;
   const params = fc.oneof(
     json,
     fc.record({ message }),
-    withKeys(["message", "since", "id", "mediaType", "timeoutMs", "target", "service"]),
+    withKeys(["message", "since", "id", "mediaType", "timeoutMs", "target", "service", "serialNumber", "reader"]),
   );
   const request = fc.record({
     jsonrpc: fc.constant("2.0"),
     id: json,
-    method: fc.constantFrom("subscribe", "push", "get", "lock", "status", "cancel", "tap"),
+    method: fc.constantFrom("subscribe", "push", "get", "lock", "read", "status", "cancel", "tap"),
     params,
   });
   const line = around(fc.oneof(request, fc.array(request), json).map((value) => Buffer.from(JSON.stringify(value))));
@@ -133,6 +136,17 @@ async function fuzzSocket(): Promise<{ property: fc.IAsyncProperty<[unknown[]]>;
     return !heard.includes("INTERNAL_ERROR");
   });
   return { property, close: () => daemon.stop().finally(() => rmSync(folder, { recursive: true })) };
+}
+
+const dump = around(
+  fc.constantFrom(
+    new Type2Tag(textMessage("a"), "ntag210").memory,
+    new ClassicTag(textMessage("a"), { count: 5 }).memory,
+  ),
+);
+function listingOf(data: Buffer): Buffer {
+  const rows = [...chunks(data, data.length > 100 ? 16 : 4)];
+  return Buffer.from(rows.map((row, index) => `Page ${index}: ${row.toString("hex")}\n`).join(""));
 }
 
 const ipc = await fuzzSocket();
@@ -164,6 +178,11 @@ const TARGETS: Record<string, fc.IRawProperty<unknown[]>> = {
       true,
     ),
   ),
+  dumps: fc.asyncProperty(fc.oneof(dump, around(dump.map(listingOf))), async (data) => {
+    await messageIn("dump", data, data.toString("latin1")).catch((error: unknown) => {
+      if (!(error instanceof LlcpdError)) throw error;
+    });
+  }),
   "writes to tags": writesHarmNoTag(),
   "daemon, from LLCP": stack(fc.tuple(role, session), async ({ sim }, [role, pdus]) => {
     const { dep, leave } = await rawPhone(sim.air, { role, generalBytes: GENERAL_BYTES });

@@ -31,6 +31,8 @@ export interface TagEvent extends TagInfo {
   readonly state: "arrived" | "removed";
   readonly reader: string;
   readonly serialNumber: string;
+  /** True if the tag has another serial number at each poll. */
+  readonly randomId?: boolean;
   /** What the tag held on arrival. "none": the tag is not for NDEF. "ignored": a push was waiting to overwrite it. */
   readonly content: "message" | "empty" | "none" | "unreadable" | "ignored";
   readonly capacity?: number;

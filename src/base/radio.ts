@@ -47,6 +47,8 @@ export interface TargetF {
   readonly technology: "F";
   readonly rate: 212 | 424;
   readonly nfcid2: Buffer;
+  /** The manufacturer parameter, in which a card states how long its commands take. */
+  readonly pmm: Buffer;
 }
 
 /** The IDs and abilities with which a listening radio answers polls. */

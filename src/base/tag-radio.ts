@@ -4,12 +4,16 @@ import type { TargetA, TargetF } from "./radio.ts";
 export interface TargetB {
   readonly technology: "B";
   readonly pupi: Buffer;
+  /** Set once a second poll has shown whether the card takes a new PUPI at each power-up. */
+  readonly pupiChanges?: boolean;
 }
 
 export type TagTarget = TargetA | TargetB | TargetF;
 
 export interface TagRadio {
   pollB(): Promise<TargetB | undefined>;
+  /** Polls after a reset of the field. The next `selectB` takes that card as it is. */
+  repollB(): Promise<TargetB | undefined>;
   /** Each `select` resets what is in the field and finds it anew. A and B also activate ISO-DEP, if the tag has it. */
   selectA(): Promise<TargetA | undefined>;
   /**
@@ -19,8 +23,11 @@ export interface TagRadio {
   selectMifare(): Promise<TargetA | undefined>;
   selectB(): Promise<TargetB | undefined>;
   selectF(systemCode: Buffer): Promise<TargetF | undefined>;
-  /** Sends an APDU, a FeliCa frame with its length byte, or one of the MIFARE commands that the chip knows. */
-  exchange(command: Buffer): Promise<Buffer>;
+  /**
+   * Sends an APDU, a FeliCa frame with its length byte, or one of the MIFARE commands that the chip knows. `leastWaitMs`
+   * is for a card that has said that it may need longer than is usual.
+   */
+  exchange(command: Buffer, leastWaitMs?: number): Promise<Buffer>;
   /** Sends a type A command that `exchange` does not cover. */
   exchangeRaw(command: Buffer): Promise<Buffer>;
 

@@ -29,12 +29,8 @@ export async function scanId(
 }
 
 /** The serial number in the form that Home Assistant's other PN532 readers use. Undefined for a random one. */
-function serialId({ serialNumber, atqa, sak }: TagEvent): string | undefined {
-  // A random ID has four bytes and starts with 08, or on a DESFire with 80.
-  const isDesfire = sak === "20" && atqa?.startsWith("03");
-  return (isDesfire ? /^(08|80)(:..){3}$/ : /^08(:..){3}$/).test(serialNumber)
-    ? undefined
-    : serialNumber.toUpperCase().replaceAll(":", "-");
+function serialId({ serialNumber, randomId }: TagEvent): string | undefined {
+  return randomId ? undefined : serialNumber.toUpperCase().replaceAll(":", "-");
 }
 
 async function messageOfTag(

@@ -1,9 +1,10 @@
 /** The chip's radio front end, which peer-to-peer and tags share: its settings, its polls and raw frames. */
 import { type ByteReader, bytes, hexByte } from "../base/bytes.ts";
 import type { Clock } from "../base/clock.ts";
-import { OverflowError, RadioError, type TargetA, type TargetF } from "../base/radio.ts";
+import { OverflowError, RadioError, SelRes, type TargetA, type TargetF } from "../base/radio.ts";
+import type { TargetB } from "../base/tag-radio.ts";
 import { type Chip, parseReply, type RegisterChange } from "./chip.ts";
-import { Bits, BrTy, ChipStatus, Command, Register, RfItem } from "./codes.ts";
+import { Bits, BrTy, ChipStatus, Command, Flag, Register, RfItem } from "./codes.ts";
 import { Pn532Error } from "./line.ts";
 import { GUARD_TIME_MS, OwnField } from "./own-field.ts";
 
@@ -38,8 +39,8 @@ export class FrontEnd {
   readonly field: OwnField;
   /** The value of the Mode register, or undefined while it is unknown. */
   mode: number | undefined;
-  /** A type A target that a poll has selected without ISO-DEP, until anything else is sent. */
-  untouched: TargetA | undefined;
+  /** A target that has just been selected, if of type A then without ISO-DEP, until anything else is sent. */
+  untouched: TargetA | TargetB | undefined;
   #flags = 0;
   #timeoutCodes: typeof FIRST_TIMEOUT_CODES | undefined;
   #cipherMayBeOn = false;
@@ -82,14 +83,16 @@ export class FrontEnd {
     this.#timeoutCodes = codes;
   }
 
-  /** With the automatic RATS flag set, the firmware goes on to activate ISO-DEP (UM0701-02, 7.3.5). */
+  /**
+   * With the automatic RATS flag set, the firmware goes on to activate ISO-DEP (UM0701-02, 7.3.5). A card that announces
+   * ISO-DEP and gives no ATS then counts as not found.
+   */
   pollA(): Promise<TargetA | undefined> {
-    return this.list("A", bytes(BrTy.typeA), (reply) => ({
-      technology: "A",
-      sensRes: reply.take(2, "SENS_RES"),
-      selRes: reply.u8("SEL_RES"),
-      nfcid1: reply.counted("NFCID1"),
-    }));
+    return this.list("A", bytes(BrTy.typeA), (reply) => {
+      const [sensRes, selRes, nfcid1] = [reply.take(2, "SENS_RES"), reply.u8("SEL_RES"), reply.counted("NFCID1")];
+      const lacksAts = this.#flags & Flag.automaticRats && selRes & SelRes.isoDep && reply.remaining === 0;
+      return lacksAts ? undefined : { technology: "A", sensRes, selRes, nfcid1 };
+    });
   }
 
   pollF(rate: 212 | 424, systemCode: Buffer): Promise<TargetF | undefined> {
@@ -98,6 +101,7 @@ export class FrontEnd {
       technology: "F",
       rate,
       nfcid2: reply.take(10, "SENSF_RES").subarray(2),
+      pmm: reply.take(8, "PMm"),
     }));
   }
 

@@ -5,7 +5,7 @@ import type { TagRadio, TargetB } from "../base/tag-radio.ts";
 import { ANY_AFI, BrTy, Command, codeOfTimeout, Flag } from "./codes.ts";
 import type { FrontEnd } from "./front-end.ts";
 
-/** The wait for a tag's answer. The slowest is a FeliCa write. */
+/** The wait for a tag's answer, unless the tag has asked for more. */
 const TAG_TIMEOUT_MS = 100;
 /** A MIFARE tag refuses by silence, so its wait is short. A write takes up to 10 ms (NTAG213/215/216, 10.4). */
 const MIFARE_TIMEOUT_MS = 25;
@@ -42,17 +42,24 @@ export class Pn532TagRadio implements TagRadio {
 
   async selectMifare(): Promise<TargetA | undefined> {
     const { untouched, field } = this.#front;
-    if (untouched && field.isOn) {
+    if (untouched?.technology === "A" && field.isOn) {
       [this.#front.untouched, this.#timeoutMs] = [undefined, MIFARE_TIMEOUT_MS];
       return untouched;
     }
     await this.#reset(MIFARE_TIMEOUT_MS);
     await this.#front.clearFlag(Flag.automaticRats);
-    this.#front.untouched = await this.#front.pollA();
-    return this.#front.untouched;
+    return this.#keep(await this.#front.pollA());
+  }
+
+  async repollB(): Promise<TargetB | undefined> {
+    await this.#reset(TAG_TIMEOUT_MS);
+    return this.#keep(await this.pollB());
   }
 
   async selectB(): Promise<TargetB | undefined> {
+    const { untouched, field } = this.#front;
+    this.#front.untouched = undefined;
+    if (untouched?.technology === "B" && field.isOn) return untouched;
     await this.#reset(TAG_TIMEOUT_MS);
     return this.pollB();
   }
@@ -62,9 +69,9 @@ export class Pn532TagRadio implements TagRadio {
     return this.#front.pollF(212, systemCode);
   }
 
-  async exchange(command: Buffer): Promise<Buffer> {
+  async exchange(command: Buffer, leastWaitMs = 0): Promise<Buffer> {
     if (MIFARE_AUTHENTICATE.has(command[0])) this.#front.expectCipher();
-    await this.#front.setTimeout("other", codeOfTimeout(this.#timeoutMs));
+    await this.#front.setTimeout("other", codeOfTimeout(Math.max(this.#timeoutMs, leastWaitMs)));
     return this.#front.exchange(Command.InDataExchange, bytes(TARGET_NUMBER, command), ISO_DEP_LIMIT_MS);
   }
 
@@ -87,6 +94,11 @@ export class Pn532TagRadio implements TagRadio {
 
   async sendApdu(response: Buffer): Promise<void> {
     await this.#front.exchange(Command.TgSetData, response, ISO_DEP_LIMIT_MS);
+  }
+
+  #keep<T extends TargetA | TargetB>(target: T | undefined): T | undefined {
+    this.#front.untouched = target;
+    return target;
   }
 
   #reset(timeoutMs: number): Promise<void> {

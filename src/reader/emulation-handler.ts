@@ -100,16 +100,15 @@ export class EmulationHandler {
     if (touch.offer?.attempt.signal.aborted) touch.offer = undefined;
     const suits = (request: Transfer): boolean =>
       request.kind === "push" && request.service === undefined && suitsPhones(request, this.#context.name);
-    while (!touch.offer) {
-      const attempt = this.#context.outbox.take(touch, suits);
-      if (!attempt) return EMPTY;
-      if (attempt.request.ndef.length <= this.#capacity) touch.offer = { attempt, read: false };
-      else {
-        attempt.fail(
-          new LlcpdError("NEEDS_BEAM", `the emulated tag holds ${this.#capacity} bytes, and the phone had no Beam`),
-        );
-      }
+    if (touch.offer) return touch.offer.attempt.request.ndef;
+    const { outbox } = this.#context;
+    const fits = ({ ndef }: Transfer): boolean => ndef.length <= this.#capacity;
+    const problem = `the emulated tag holds ${this.#capacity} bytes, and the phone had no Beam`;
+    for (const job of outbox.waiting((request) => suits(request) && !fits(request))) {
+      job.begin("phone").fail(new LlcpdError("NEEDS_BEAM", problem));
     }
-    return touch.offer.attempt.request.ndef;
+    const attempt = outbox.take(touch, (request) => suits(request) && fits(request));
+    touch.offer = attempt && { attempt, read: false };
+    return attempt?.request.ndef ?? EMPTY;
   }
 }

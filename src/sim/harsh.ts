@@ -11,6 +11,8 @@ export interface HarshReadings {
   readonly fifoOverflows: boolean;
   /** MIFARE Classic's cipher stays on, and garbles all other traffic, until the host switches it off. */
   readonly keepsCipherOn: boolean;
+  /** A card that announces ISO-DEP and ignores RATS is listed all the same, without an ATS. */
+  readonly listsWithoutAts?: boolean;
 }
 
 /** True is every switch. */
@@ -22,6 +24,7 @@ export function harshReadings(given: boolean | Partial<HarshReadings> = false): 
     waitsForOutsideField: all,
     fifoOverflows: all,
     keepsCipherOn: all,
+    listsWithoutAts: all,
     ...(typeof given === "object" && given),
   };
 }

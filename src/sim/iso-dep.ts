@@ -20,6 +20,7 @@ const TOLERATED_ERRORS = 3;
 
 export const frameSizeOf = (code: number): number => FRAME_SIZES[code & 0x0f] ?? 256;
 const isInformation = (pcb: number): boolean => (pcb & BLOCK_TYPE) === Pcb.information;
+export const isChained = ([pcb = 0]: Buffer): boolean => isInformation(pcb) && (pcb & Pcb.chaining) !== 0;
 
 /** The reader's side. ISO 14443 calls a reader a proximity coupling device (PCD). */
 export class Pcd {

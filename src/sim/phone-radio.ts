@@ -56,7 +56,7 @@ export class PhoneRadio implements Radio {
       pollTypeF(this.#antenna, rate, bytes(SENSF_REQ, systemCode, 0, 0), this.#signal),
     );
     this.#tune({ rate, active: false });
-    return response && { technology: "F", rate, nfcid2: response.subarray(2, 10) };
+    return response && { technology: "F", rate, nfcid2: response.subarray(2, 10), pmm: response.subarray(10, 18) };
   }
 
   pollActive(rate: BitRate, nfcid3: Buffer, generalBytes: Buffer): Promise<Buffer> {

@@ -87,6 +87,8 @@ export class TagPhone {
     if (send) await area.write(send);
     if (send) this.result.sent = "emulated-tag";
     delete this.result.error;
+    // A phone goes on checking that a tag is there, for as long as it is held to it.
+    if (send && this.#profile.settlesOnFelica) await this.#radio.pollF(212, NDEF_SYSTEM_CODE);
     return true;
   }
 

@@ -1,5 +1,6 @@
 /** What all tag types share: the area that holds a message in NDEF (NFC Data Exchange Format), and the errors. */
 import { LlcpdError } from "../base/errors.ts";
+import type { MayMirror } from "./mirrors.ts";
 
 /**
  * - `TAG_LOST`: the tag was taken away.
@@ -37,13 +38,22 @@ export interface NdefArea {
   /** True if the tag is not formatted for NDEF, and holds somebody's own data. */
   readonly foreign?: boolean;
   read(): Promise<Buffer>;
-  /** Throws if a lock, a password or a key is in the way of a message of this length. Changes nothing. */
-  checkWrite?(length: number): Promise<void>;
+  /** Undefined if the chip has no mirror. */
+  readonly mayMirror?: MayMirror;
+  /** Throws if a lock, a password, a key or a mirror is in the way of this message. Writes nothing. */
+  checkWrite?(ndef: Buffer): Promise<void>;
+  /** Finds what the tag does not tell, by writes that leave it as it is. Throws if the real write would be refused. */
+  rehearse?(ndef: Buffer): Promise<void>;
   /** A tag that is pulled away during the write holds the old message, an empty message or the new message. */
   write(ndef: Buffer): Promise<void>;
-  /** Throws unless all of the tag can be made read-only. Nothing changes until the result is called. */
-  planLock?(): Promise<() => Promise<void>>;
+  /** Looks at the tag anew without a reset. A tag that a phone emulates may forget a write when it is reset. */
+  reopen?(): Promise<NdefArea | undefined>;
+  /** Throws unless all of the tag can be made read-only. Gives the writes that this takes, and makes none of them. */
+  planLock?(): Promise<LockPlan>;
 }
+
+/** Empty for a tag that is locked. */
+export type LockPlan = readonly (() => Promise<void>)[];
 
 /** The fault of a message that claims to be longer than the room for it. */
 export function overrun(length: number, room: number): TagError | undefined {

@@ -1,13 +1,9 @@
 /** Makes a tag of any family read-only for good, once it has checked the message and that the whole lock can succeed. */
 import { splitMessage } from "../ndef/framing.ts";
-import { type NdefArea, TagError } from "./area.ts";
-import { type Change, checkFits, enter, holdsRecords } from "./writing.ts";
+import { type LockPlan, type NdefArea, TagError } from "./area.ts";
+import { type Change, checkFits, enter, holds, holdsRecords, writeAndReadBack } from "./writing.ts";
 
-async function holds(area: NdefArea, ndef: Buffer): Promise<boolean> {
-  return !area.fault && area.length === ndef.length && ndef.equals(await area.read());
-}
-
-function planLock(area: NdefArea): Promise<() => Promise<void>> {
+function planLock(area: NdefArea): Promise<LockPlan> {
   if (!area.planLock) throw new TagError("UNSUPPORTED_OPERATION", "llcpd cannot lock this type of tag");
   return area.planLock();
 }
@@ -20,19 +16,23 @@ async function checkWorthLocking(area: NdefArea): Promise<void> {
   splitMessage(ndef);
 }
 
-/** Writes `ndef` first, if it is given and the tag does not hold it. A later try finishes a lock that was cut off. */
-export async function tryLock(change: Change, ndef: Buffer | undefined): Promise<void> {
+/**
+ * Writes `ndef` first, if it is given and the tag does not hold it. A later try finishes a lock that was cut off.
+ * Resolves to the message as it reads back.
+ */
+export async function tryLock(change: Change, ndef: Buffer | undefined): Promise<Buffer> {
   let area = await change.open();
-  let lock = await planLock(area);
+  let plan = await planLock(area);
   if (!ndef) await checkWorthLocking(area);
   else if (!(await holds(area, ndef))) {
     await checkFits(area, ndef);
-    enter(change, "writing");
-    await area.write(ndef);
-    area = await change.open();
-    if (!(await holds(area, ndef))) throw new TagError("IO_ERROR", "the message does not read back as written");
-    lock = await planLock(area);
+    area = await writeAndReadBack(change, area, ndef);
+    plan = await planLock(area);
   }
+  const locked = await area.read();
+  if (plan.length === 0) return locked;
   enter(change, "locking");
-  await lock();
+  for (const write of plan) await write();
+  if ((await planLock(await change.open())).length === 0) return locked;
+  throw new TagError("IO_ERROR", "the tag is not locked: it confirmed each lock bit, but they do not read back");
 }

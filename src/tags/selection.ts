@@ -1,30 +1,16 @@
 /** Keeps hold of one tag: selects it again after a failure, and checks each time that it is the same tag. */
-import { ANY_SYSTEM_CODE, orNothing, RANDOM_NFCID1, RadioError, SelRes } from "../base/radio.ts";
+import { ANY_SYSTEM_CODE, orNothing, RadioError } from "../base/radio.ts";
 import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
 import { TagError } from "./area.ts";
+import { hasRandomId, testId } from "./random-id.ts";
 
 /** Each command is tried this many times, and so is a whole read or write. */
 export const TRIES = 3;
 /** A selection takes up to ten frames, so it fails more often than a command does. */
 const SELECT_TRIES = 6;
-/** A type A ID of single size, the only size that can be random (AN10833, 3.2). */
-const SINGLE_SIZE_ID = 4;
-/** A DESFire EV1 starts its random ID with a byte of its own. The high byte of SENS_RES shows that it is a DESFire. */
-const Desfire = { randomNfcid1: 0x80, sensRes: 0x03 } as const;
 
 export function idOf(target: TagTarget): Buffer {
   return target.technology === "A" ? target.nfcid1 : target.technology === "B" ? target.pupi : target.nfcid2;
-}
-
-/** Phones and some cards have a random ID. The ID changes with each poll, so it does not tell who is there. */
-export function hasRandomId(target: TagTarget): boolean {
-  if (target.technology !== "A" || target.nfcid1.length !== SINGLE_SIZE_ID) return false;
-  const isDesfire = target.selRes === SelRes.isoDep && target.sensRes[0] === Desfire.sensRes;
-  return target.nfcid1[0] === RANDOM_NFCID1 || (isDesfire && target.nfcid1[0] === Desfire.randomNfcid1);
-}
-
-export function mayBePhone(target: TagTarget): boolean {
-  return hasRandomId(target) || (target.technology === "A" && (target.selRes & SelRes.nfcDep) !== 0);
 }
 
 export class Selection {
@@ -48,15 +34,30 @@ export class Selection {
    * later selections are for MIFARE commands, without ISO-DEP.
    */
   async select(mifare: boolean = this.#mifare): Promise<void> {
+    if (!(await this.#found(mifare))) throw new TagError("TAG_LOST", "the tag was taken away");
+  }
+
+  /** As `select(false)`. False if the card is there but does not start ISO-DEP, as clones that only announce it. */
+  async selectIsoDep(): Promise<boolean> {
+    if (await this.#found(false)) return true;
+    if (this.target.technology !== "A") throw new TagError("TAG_LOST", "the tag was taken away");
+    // A card at the edge of the field can fail like a clone, so it gets a second round between two proofs that it is there.
+    await this.select(true);
+    if (await this.#found(false)) return true;
+    await this.select(true);
+    return false;
+  }
+
+  async #found(mifare: boolean): Promise<boolean> {
     this.#mifare = mifare;
     for (let tries = 0; tries < SELECT_TRIES; tries++) {
       const found = await this.#find();
       if (found && (hasRandomId(this.target) ? hasRandomId(found) : idOf(found).equals(this.id))) {
         this.id = idOf(found);
-        return;
+        return true;
       }
     }
-    throw new TagError("TAG_LOST", "the tag was taken away");
+    return false;
   }
 
   /** Runs a command that can be sent twice without harm. A failure can leave a tag idle, so it is selected again. */
@@ -77,12 +78,14 @@ export class Selection {
     return orNothing(this.insist(command, tries));
   }
 
-  #find(): Promise<TagTarget | undefined> {
+  async #find(): Promise<TagTarget | undefined> {
     switch (this.target.technology) {
       case "A":
         return this.#mifare ? this.radio.selectMifare() : this.radio.selectA();
-      case "B":
-        return this.radio.selectB();
+      case "B": {
+        const found = await this.radio.selectB();
+        return found && hasRandomId(this.target) ? testId(found, this.radio) : found;
+      }
       case "F":
         return this.radio.selectF(ANY_SYSTEM_CODE);
     }

@@ -57,14 +57,14 @@ export class Tag {
     });
   }
 
-  /** `signal` can stop it until the first byte is written. */
-  write(ndef: Buffer, overwrite: boolean, signal?: AbortSignal): Promise<void> {
+  /** Resolves to the message as it reads back. `signal` can stop it until the first byte is written. */
+  write(ndef: Buffer, overwrite: boolean, signal?: AbortSignal): Promise<Buffer> {
     const change = this.#beginChange(signal);
     return this.#withRetries(() => tryWrite(change, ndef, overwrite));
   }
 
   /** Writes `ndef`, if given, and makes the tag read-only for good. `signal` can stop it until the first lock bit. */
-  lock(ndef: Buffer | undefined, signal?: AbortSignal): Promise<void> {
+  lock(ndef: Buffer | undefined, signal?: AbortSignal): Promise<Buffer> {
     const change = this.#beginChange(signal);
     return this.#withRetries(() => tryLock(change, ndef));
   }

@@ -32,6 +32,12 @@ export class TlvMemory {
     return [...new Set(this.#offsets.slice(position, position + length).map((offset) => this.#blockOf(offset)))];
   }
 
+  /** Undefined for an offset in the data area that is reserved, or beyond its end. */
+  positionOf(offset: number): number | undefined {
+    const position = this.#offsets.indexOf(offset);
+    return position < 0 ? undefined : position;
+  }
+
   /** The number of bytes in the blocks before this one. */
   sizeBefore(block: number): number {
     return this.#offsets.filter((offset) => this.#blockOf(offset) < block).length;

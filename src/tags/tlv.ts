@@ -3,6 +3,7 @@ import { bytes, EMPTY, u16 } from "../base/bytes.ts";
 import { DecodeError, tryDecode } from "../base/errors.ts";
 import { splitMessage } from "../ndef/framing.ts";
 import { highNibble, lowNibble, type NdefArea, overrun, TagError } from "./area.ts";
+import { type MayMirror, readsAs } from "./mirrors.ts";
 import { type Blocks, TlvMemory } from "./tlv-memory.ts";
 
 /** The first byte of a TLV (Type 2 Tag 1.0, 2.3). `padding` is the NULL TLV. All other values are reserved. */
@@ -39,13 +40,25 @@ export interface DataArea extends Blocks {
   obstacle(block: number): Promise<TagError | undefined>;
   /** Throws unless all that `read` gave, up to this block, is the tag's content. */
   confirm(block: number): Promise<void>;
+  /** "unknown" if the chip may have a mirror, and does not tell. */
+  readonly mirror?: Mirror | "unknown";
+  /** Writes these blocks with what they hold, where that is the only way to find an obstacle. */
+  rehearse?(blocks: readonly number[]): Promise<void>;
   /** Runs once these blocks are known to have no obstacle, and before any of them is written. */
-  prepare(blocks: readonly number[]): Promise<void>;
+  prepare?(blocks: readonly number[]): Promise<void>;
 }
 
-/** The first block of a data area that holds no message. */
-export function emptyArea(blockSize: number): Buffer {
-  return Buffer.concat([bytes(Tlv.ndef, 0, Tlv.terminator)], blockSize);
+export interface Mirror {
+  /** In the data area. */
+  readonly offset: number;
+  /** What the chip shows there, with "?" for each character that changes. */
+  readonly text: string;
+}
+
+/** The first blocks of a data area that holds no message, with a lock control TLV if its value is given. */
+export function emptyArea(blockSize: number, lockControl?: Buffer): Buffer {
+  const tlvs = bytes(lockControl ? bytes(LOCK_CONTROL_HEADER, lockControl) : EMPTY, Tlv.ndef, 0, Tlv.terminator);
+  return Buffer.concat([tlvs], blockSize * Math.ceil(tlvs.length / blockSize));
 }
 
 /** Where the NDEF TLV is or can go, and where its value is. */
@@ -143,6 +156,31 @@ async function repairOf(memory: TlvMemory, { lockControl }: DataArea, { broken }
   return hadOne ? bytes(LOCK_CONTROL_HEADER, lockControl) : undefined;
 }
 
+/** Throws if the mirror would lie over a TLV's header, or over a part of the message that is no placeholder. */
+function checkMirror(memory: TlvMemory, { offset, text }: Mirror, start: number, ndef: Buffer): void {
+  const shown = Buffer.from(ndef);
+  let coversHeader = false;
+  for (const [index, character] of [...text].entries()) {
+    const position = memory.positionOf(offset + index);
+    if (position === undefined) continue;
+    const otherDigit = shown[position - start] === "0".charCodeAt(0) ? "1" : "0";
+    if (position < start) coversHeader = true;
+    else if (position - start < shown.length) shown.write(character === "?" ? otherDigit : character, position - start);
+  }
+  if (!coversHeader && readsAs(shown, ndef, () => true)) return;
+  const where = `${text.length} characters from byte ${(memory.positionOf(offset) ?? start) - start} of this message`;
+  throw new TagError(
+    "UNSUPPORTED_OPERATION",
+    `the tag's mirror would replace ${where}, which has no placeholder there`,
+  );
+}
+
+function mayMirrorOf(memory: TlvMemory, { mirror }: DataArea, start: number): MayMirror | undefined {
+  if (!mirror || mirror === "unknown") return mirror && ((): boolean => true);
+  const covered = [...mirror.text].map((_, index) => memory.positionOf(mirror.offset + index));
+  return (index: number): boolean => covered.includes(start + index);
+}
+
 export async function openTlvArea(area: DataArea): Promise<NdefArea> {
   const found = new TlvMemory(area);
   const place = await locate(found, area);
@@ -157,7 +195,14 @@ export async function openTlvArea(area: DataArea): Promise<NdefArea> {
   const room = memory.size - position;
   const openRoom = blocked ? memory.sizeBefore(blocked.block) - position : room;
   const writable = !blocked || openRoom > TlvHeaderSize.short;
+  /** The NDEF TLV as it is while it is written. The terminator is left out where it cannot be written. */
+  const contentOf = async (ndef: Buffer): Promise<Buffer> => {
+    const tlv = bytes(unfinishedHeader(ndef.length), ndef);
+    const terminable = !(await firstObstacle(area, memory.blocksAt(position + tlv.length, 1)));
+    return (terminable ? bytes(tlv, Tlv.terminator) : tlv).subarray(0, room);
+  };
   return {
+    mayMirror: mayMirrorOf(memory, area, start),
     capacity: capacityOf(writable ? openRoom : room),
     writable,
     length,
@@ -169,19 +214,21 @@ export async function openTlvArea(area: DataArea): Promise<NdefArea> {
       for (const block of start > 0 ? memory.blocksAt(start + length - 1, 1) : []) await area.confirm(block);
       return ndef;
     },
-    async checkWrite(size: number): Promise<void> {
-      if (writable && size > capacityOf(room)) return;
-      const obstacle = await firstObstacle(area, blocksUpTo(position + unfinishedHeader(size).length + size));
+    async checkWrite(ndef: Buffer): Promise<void> {
+      if (writable && ndef.length > capacityOf(room)) return;
+      const valueStart = position + unfinishedHeader(ndef.length).length;
+      const obstacle = await firstObstacle(area, blocksUpTo(valueStart + ndef.length));
       if (obstacle) throw obstacle.error;
+      if (typeof area.mirror === "object") checkMirror(memory, area.mirror, valueStart, ndef);
+    },
+    async rehearse(ndef: Buffer): Promise<void> {
+      await area.rehearse?.(blocksUpTo(position + (await contentOf(ndef)).length));
     },
     async write(ndef: Buffer): Promise<void> {
-      const tlv = bytes(unfinishedHeader(ndef.length), ndef);
-      // The terminator is left out where it cannot be written.
-      const terminable = !(await firstObstacle(area, memory.blocksAt(position + tlv.length, 1)));
-      const content = (terminable ? bytes(tlv, Tlv.terminator) : tlv).subarray(0, room);
+      const content = await contentOf(ndef);
       // Every block is read first, so that one that cannot be read stops the write before it begins.
       await memory.read(position, content.length);
-      await area.prepare(blocksUpTo(position + content.length));
+      await area.prepare?.(blocksUpTo(position + content.length));
       // If the tag and length bytes are in different blocks, the tag byte must not make an old length count.
       if (memory.blocksAt(position, TlvHeaderSize.short).length > 1) {
         await memory.write(position + LENGTH_OFFSET, bytes(0));

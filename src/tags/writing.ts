@@ -1,7 +1,8 @@
-/** Writes a message to a tag of any family, once it has checked that the whole write can succeed. */
+/** Writes a message to a tag of any family, once it has checked that the whole write can succeed, and reads it back. */
 import { DecodeError, tryDecode } from "../base/errors.ts";
 import { splitMessage, Tnf } from "../ndef/framing.ts";
 import { type NdefArea, TagError } from "./area.ts";
+import { readsAs } from "./mirrors.ts";
 
 /** A write or a lock, over all of its tries. */
 export interface Change {
@@ -25,15 +26,31 @@ export function holdsRecords(ndef: Buffer): boolean {
   return records instanceof DecodeError ? ndef.length > 0 : records.some(({ tnf }) => tnf !== Tnf.empty);
 }
 
-export async function checkFits(area: NdefArea, { length }: Buffer): Promise<void> {
-  await area.checkWrite?.(length);
+export async function checkFits(area: NdefArea, ndef: Buffer): Promise<void> {
+  await area.checkWrite?.(ndef);
   if (!area.writable) throw new TagError("READ_ONLY", "the tag is read-only");
-  if (length > area.capacity) {
-    throw new TagError("TOO_SMALL", `the tag takes ${area.capacity} bytes, and the message has ${length}`);
+  if (ndef.length > area.capacity) {
+    throw new TagError("TOO_SMALL", `the tag takes ${area.capacity} bytes, and the message has ${ndef.length}`);
   }
 }
 
-export async function tryWrite(change: Change, ndef: Buffer, overwrite: boolean): Promise<void> {
+export async function holds(area: NdefArea, ndef: Buffer): Promise<boolean> {
+  return !area.fault && area.length === ndef.length && readsAs(await area.read(), ndef, area.mayMirror);
+}
+
+/** Writes a message that fits, and reads it back. Resolves to the area as it is then. */
+export async function writeAndReadBack(change: Change, area: NdefArea, ndef: Buffer): Promise<NdefArea> {
+  await area.rehearse?.(ndef);
+  enter(change, "writing");
+  await area.write(ndef);
+  const written = (await area.reopen?.()) ?? (await change.open());
+  if (await holds(written, ndef)) return written;
+  const hint = written.mayMirror ? ": the chip may lay a mirror or SUN over it" : "";
+  throw new TagError("IO_ERROR", `the message does not read back as written${hint}`);
+}
+
+/** Resolves to the message as it reads back. */
+export async function tryWrite(change: Change, ndef: Buffer, overwrite: boolean): Promise<Buffer> {
   const area = await change.open();
   // What a later try finds on the tag is the first try's own work.
   const mustBeEmpty = !overwrite && change.stage === "checking";
@@ -42,6 +59,5 @@ export async function tryWrite(change: Change, ndef: Buffer, overwrite: boolean)
   if (mustBeEmpty && (area.fault || holdsRecords(await area.read()))) {
     throw new TagError("NOT_EMPTY", area.fault ? "the tag holds data" : "the tag holds a message");
   }
-  enter(change, "writing");
-  await area.write(ndef);
+  return (await writeAndReadBack(change, area, ndef)).read();
 }

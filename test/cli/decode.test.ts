@@ -23,6 +23,15 @@ test("reads a listing whose remarks are not UTF-8", async () => {
   expect((await sandbox().llcpd(["decode"], { input }).exited).stdout).toContain("3 bytes with 1 record");
 });
 
+test("finds the message in a listing of a DESFire's files, and calls any other layout unknown", async () => {
+  const decode = (...lines: string[]) => sandbox().llcpd(["decode"], { input: lines.join("\r\n") }).exited;
+  const file = (number: number, data: string) => `Application 010000 File ${number}: ${data.replace(/..\B/g, "$& ")}`;
+  const head = ["Device type: Mifare DESFire", "UID: 04 A1 B2 C3 D4 E5 80", file(1, "000f20003a00340406e10400200000")];
+  const [known, unknown] = await Promise.all([decode(...head, file(2, `0010${URL_HEX}0000`)), decode(...head)]);
+  expect(known.stdout).toContain("https://example.org");
+  expect(unknown).toMatchObject({ status: 1, stderr: expect.stringContaining("layout that llcpd knows") });
+});
+
 test.each([
   ["D1010C5402656E48656C6C6F20576F726C64", "data at offset 16 follows the end of the message"],
   ["d10", "odd number of digits"],

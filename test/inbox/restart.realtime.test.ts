@@ -3,10 +3,13 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Simulator, TAGS, VirtualClock } from "../../src/sim/index.ts";
 import { KINDS } from "../../src/sim/tag-models/kinds.ts";
+import { TYPE_4_MODELS, Type4Chip } from "../../src/sim/tag-models/type4-chips.ts";
+import { Type2Tag } from "../../src/sim/tag-models/ultralight.ts";
 import { inboxAt } from "../support/inbox-at.ts";
-import { textMessage } from "../support/messages.ts";
+import { textMessage, urlMessage } from "../support/messages.ts";
 import { type RigOptions, rig } from "../support/rig.ts";
 import { sandbox } from "../support/sandbox.ts";
+import { edited } from "../support/tag-bench.ts";
 
 test.each([
   ["heard Success is a new tap", async () => {}, 2],
@@ -22,6 +25,7 @@ test.each([
   expect([second.seq, second.ages.of(1)]).toEqual([seq, Infinity]);
 });
 
+const COUNTED = urlMessage("https://example.org/?cnt=000000");
 const tagWith = (text: string) => KINDS.type2.make(KINDS.type2.first, textMessage(text));
 
 /** Runs a daemon for a second with `tag` on its reader, after `emptyMs` with none. */
@@ -49,6 +53,16 @@ test.each([
   writeFileSync(file, JSON.stringify({ ...JSON.parse(readFileSync(file, "utf8")), ...change }));
   const { counters } = await runWith(tagWith(text), { inbox }, emptyMs);
   expect(counters).toMatchObject({ tags: times, messages: times });
+});
+
+test.each([
+  ["a counter", () => edited(new Type2Tag(COUNTED, "ntag213"), 4, { 41: "84000AFF 10050000" })],
+  ["SUN", () => new Type4Chip(COUNTED, { ...TYPE_4_MODELS.ntag424, sun: [[24, 6]] })],
+])("a tag with %s in its URL is not delivered again after a restart", async (_name, make) => {
+  const [tag, inbox] = [make(), sandbox().path("inbox")];
+  const [{ ndef }] = (await runWith(tag, { inbox })).messages;
+  expect((await runWith(tag, { inbox })).counters).toMatchObject({ tags: 0, messages: 0 });
+  expect((await runWith(tag, {})).messages[0].ndef).not.toBe(ndef);
 });
 
 test.each(["type2-blank", "no-ndef"])("a tag of kind %s is stored only with blankTags", async (kind) => {

@@ -1,4 +1,5 @@
 import { readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { EMPTY } from "../../src/base/bytes.ts";
 import { Air } from "../../src/sim/air.ts";
@@ -6,16 +7,19 @@ import { TAGS, UdpBridge } from "../../src/sim/index.ts";
 import { PacedClock } from "../../src/sim/paced-clock.ts";
 import { KINDS } from "../../src/sim/tag-models/kinds.ts";
 import { place } from "../../src/sim/tag-models/simulated-tag.ts";
+import { Type2Tag } from "../../src/sim/tag-models/ultralight.ts";
+import { TYPE_2_MODELS } from "../../src/sim/tag-models/ultralight-models.ts";
 import { captured } from "../support/captures.ts";
 import { libnfc } from "../support/libnfc.ts";
 import { liveDaemon } from "../support/live.ts";
-import { blobMessage, bytesOf } from "../support/messages.ts";
+import { blobMessage, bytesOf, textMessage } from "../support/messages.ts";
 import { facingNfcpy, nfcpyExample } from "../support/nfcpy.ts";
-import { hasNfcpy } from "../support/outside.ts";
+import { hasNfcpy, PYTHON, PYTHON_FOLDER, pythonEnv } from "../support/outside.ts";
 import { until } from "../support/processes.ts";
 import { ptyReader, TYPICAL_CHIP } from "../support/pty-reader.ts";
 import { rig } from "../support/rig.ts";
 import { sandbox } from "../support/sandbox.ts";
+import { tagBench } from "../support/tag-bench.ts";
 
 const [PUSHED, WRITTEN] = [blobMessage(600, 1), blobMessage(500, 2)];
 
@@ -71,6 +75,28 @@ test.skipIf(!hasNfcpy).each(["type2", "type2-blank", "type3", "type4a", "type4b"
       box.path("dumped"),
     ]).exited;
     expect(readFileSync(box.path("dumped")), stderr).toEqual(WRITTEN);
+  },
+);
+
+test.skipIf(!hasNfcpy).each([
+  ["ntag-i2c-plus-1k", "own", []],
+  ["ntag215", "generic", []],
+  // nfcpy's own way for an NTAG215 sets CFGLCK in the ACCESS byte, on purpose.
+  ["ntag215", "own", [[4 * 132, 0x40]]],
+] as const)(
+  "nfcpy locks an %s that llcpd formatted in its %s way, and hits no configuration",
+  async (chip, way, set) => {
+    const tag = new Type2Tag(undefined, chip);
+    const configuration = 16 + TYPE_2_MODELS[chip].userBytes + 4;
+    expect(await (await tagBench()).write(tag, textMessage("a"))).toBe("written");
+    const expected = Buffer.from(tag.memory);
+    for (const [address, value] of set) expected[address] = value;
+    const { path, sim } = await ptyReader(TYPICAL_CHIP);
+    onTestFinished(sim.place(tag));
+    const env = { ...pythonEnv, PN532_PORT: path };
+    const { stdout, stderr } = await sandbox().start(PYTHON, [join(PYTHON_FOLDER, "lock_tag.py"), way], { env }).exited;
+    expect([stdout, tag.memory[15], tag.ndef], stderr).toEqual(["True\n", 0x0f, textMessage("a")]);
+    expect(tag.memory.subarray(configuration)).toEqual(expected.subarray(configuration));
   },
 );
 

@@ -59,19 +59,12 @@ test("a message that is not stored in time does not scan", async () => {
   await expect(clock.run(scan(), Infinity)).rejects.toThrow("not stored within 10 s");
 });
 
-test("a serial number that starts with 80 is random on a DESFire, and on no other card", async () => {
-  const { scan } = await scanner();
-  const card = { serialNumber: "80:01:02:03", content: "none" };
-  const scans = [scan({ ...card, atqa: "0304", sak: "20" }), scan({ ...card, atqa: "0004", sak: "08" })];
-  expect(await Promise.all(scans)).toEqual([undefined, "80-01-02-03"]);
-});
-
 test("a random serial number scans only by a URL, and a removal never", async () => {
   const { scan, store } = await scanner();
   const serialNumber = "08:01:02:03";
   const scans = [
-    scan({ serialNumber }),
-    scan({ serialNumber, content: "none" }),
+    scan({ serialNumber, randomId: true }),
+    scan({ serialNumber, randomId: true, content: "none" }),
     scan({ state: "removed" }),
     scan({ content: "empty" }),
   ];

@@ -118,7 +118,7 @@ describe("Type 2", () => {
   test.each([
     ["ultralight", "E1 10 06 00"],
     ["ntag213", "E1 10 12 00"],
-    ["ntag216", "E1 10 6F 00"],
+    ["ntag216", "E1 10 6D 00"],
   ] as const)("a blank %s is formatted when it is written", async (chip, cc) => {
     const tag = new Type2Tag(undefined, chip);
     expect([await write(tag, textMessage("a")), tag.memory.subarray(12, 16), tag.ndef]).toEqual([
@@ -381,6 +381,7 @@ test.each([
   const parts = await rig();
   let ids = 0;
   await rest(parts, new Type4Tag(ndef, { newId: () => bytes(0x80, 0, 0, ids++) }));
+  expect(tagEvents(parts).map(({ randomId }) => randomId)).toEqual(Array(events).fill(true));
   expect([ids > 10, tagEvents(parts).length, parts.messages.map(bytesOf)]).toEqual([true, events, messages]);
 });
 
@@ -388,6 +389,7 @@ test("a Classic card whose fixed ID starts with 80 is reported", async () => {
   const parts = await rig();
   await rest(parts, new ClassicTag(undefined, { nfcid1: hex("80 01 02 03"), key: Buffer.alloc(6) }), 1000);
   expect(tagEvents(parts)[0]).toMatchObject({ serialNumber: "80:01:02:03", content: "none" });
+  expect(tagEvents(parts)[0].randomId).toBeUndefined();
 });
 
 test("a phone in card mode is not reported, and takes no push", async () => {

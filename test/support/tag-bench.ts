@@ -68,7 +68,7 @@ export async function withEffect<T>(tag: { memory: Buffer }, work: () => Promise
 }
 
 /** One record of unknown type, which makes a message of exactly this many bytes. */
-export function messageOfSize(size: number, fill = 0x41): Buffer {
+export function messageOfSize(size: number, fill: number | string = 0x41): Buffer {
   const header = size - 3 < 256 ? Buffer.of(0xd5, 0, size - 3) : Buffer.of(0xc5, 0, 0, 0, (size - 6) >> 8, size - 6);
   return Buffer.concat([header, Buffer.alloc(size - header.length, fill)]);
 }

@@ -131,6 +131,26 @@ test("a push too large for the tag waits for a phone with Beam, and says so if n
   expect(push.error).toMatchObject({ code: "NEEDS_BEAM" });
 });
 
+test("a phone gets the offer while a push waits that is too large for the tag", async () => {
+  const { hub, touch } = await emulating({ offer: "Hello" });
+  const push = watch(hub.push({ message: { ndef: blobMessage(40_000).toString("base64") } }));
+  expect([(await touch("iphone")).received, push.settled]).toMatchObject([[{ ndef: textMessage("Hello") }], false]);
+});
+
+test("a Type 3 write is delivered once though the phone misses its last answer, and again at a new touch", async () => {
+  const { sim, hub, touch, messages } = await emulating({ emulation: "type3", role: "target" });
+  const deliver = hub.inbox.deliver.bind(hub.inbox);
+  const spy = vi.spyOn(hub.inbox, "deliver").mockImplementationOnce((...args) => {
+    sim.air.faults = { loss: 1 };
+    sim.air.clock.after(20, () => Object.assign(sim.air, { faults: {} }));
+    return deliver(...args);
+  });
+  await touch("android-14", { send: textMessage("a") });
+  expect([spy.mock.calls.length, messages.length]).toEqual([2, 1]);
+  await touch("android-14", { send: textMessage("a") });
+  expect(messages).toHaveLength(2);
+});
+
 test("without --emulate-tag, there is no tag", async () => {
   expect((await (await rig()).touch("iphone", { limitMs: 5000 })).links).toEqual([]);
 });

@@ -8,11 +8,12 @@ import { textMessage } from "../support/messages.ts";
 import { writesHarmNoTag } from "../support/protected-tags.ts";
 import { tagBench } from "../support/tag-bench.ts";
 
-test("a write changes no configuration, changes nothing if refused, and leaves the old message, none or the new", async () => {
+test("a write changes no configuration, changes nothing if refused, and succeeds only if the tag then reads as asked", async () => {
   const seen = new Set<string>();
-  await fc.assert(writesHarmNoTag(seen), { seed: 12, numRuns: 150 });
+  await fc.assert(writesHarmNoTag(seen), { seed: 12, numRuns: Number(process.env.RUNS ?? 250) });
   expect([...seen].sort()).toEqual([
     "AUTHENTICATION_ERROR",
+    "IO_ERROR",
     "NOT_EMPTY",
     "READ_ONLY",
     "TAG_LOST",

@@ -23,16 +23,20 @@ describe.each([
   ["ultralight-c", "Ultralight C", "e1101200", 142],
   ["ultralight-ev1-48", "Ultralight EV1", "e1100600", 46],
   ["ultralight-ev1-128", "Ultralight EV1", "e1101000", 126],
-  ["ntag203", "NTAG203", "e1101200", 142],
+  ["ntag203", "NTAG203", "e1101200", 137],
   ["ntag210", "NTAG210", "e1100600", 46],
-  ["ntag212", "NTAG212", "e1101000", 126],
-  ["ntag213", "NTAG213", "e1101200", 142],
-  ["ntag215", "NTAG215", "e1103f00", 500],
-  ["ntag216", "NTAG216", "e1106f00", 884],
-  ["ntag-i2c-plus-1k", "NTAG I2C plus 1k", "e1106f00", 884],
-  ["ntag-i2c-plus-2k", "NTAG I2C plus 2k", "e1106f00", 884],
+  ["ntag210-micro", "NTAG210 micro", "e1100600", 46],
+  ["ntag212", "NTAG212", "e1101000", 121],
+  ["ntag213", "NTAG213", "e1101200", 137],
+  ["ntag213f", "NTAG213F", "e1101200", 137],
+  ["ntag213-tt", "NTAG213 TT", "e1101200", 137],
+  ["ntag215", "NTAG215", "e1103e00", 492],
+  ["ntag216", "NTAG216", "e1106d00", 868],
+  ["ntag216f", "NTAG216F", "e1106d00", 868],
+  ["ntag-i2c-plus-1k", "NTAG I2C plus 1k", "e1106d00", 868],
+  ["ntag-i2c-plus-2k", "NTAG I2C plus 2k", "e1106d00", 868],
 ] as const)("%s", (model, chip, cc, capacity) => {
-  test("when new is empty, and is formatted to its own size", async () => {
+  test("when new is empty, and is formatted as NXP does it", async () => {
     const tag = made(undefined, model);
     expect(await bench.write(tag, URL, { overwrite: false })).toBe("written");
     expect([page(tag, 3), await bench.read(tag)]).toMatchObject([cc, { chip, capacity, writable: true, ndef: URL }]);

@@ -2,13 +2,11 @@
 import { decodeText } from "../../base/decode-text.ts";
 import { tryDecode } from "../../base/errors.ts";
 import { count } from "../../base/strings.ts";
-import { bytesInListing } from "../../ndef/dump/listing.ts";
-import { messageInDump } from "../../ndef/dump/tag-memory.ts";
 import { isTrace, parseTrace } from "../../trace/trace-file.ts";
 import { command, flag } from "../command.ts";
 import { describeRecords } from "../describe.ts";
 import { readInput } from "../input.ts";
-import { isFileArgument, ndefFrom } from "../message-input.ts";
+import { isFileArgument } from "../message-input.ts";
 import { print, UsageError } from "../output.ts";
 
 const LAYERS = ["line", "chip", "DEP", "LLCP", "SNEP"];
@@ -26,6 +24,7 @@ export const decode = command({
     const text = data && tryDecode(() => decodeText(data));
     if (typeof text === "string" && isTrace(text)) return printTrace(text, all, json);
     const { decodeMessage } = await import("../../ndef/decoder.ts");
+    const { messageIn } = await import("../dump-input.ts");
     const { ndef, wrapper } = await messageIn(argument, data, typeof text === "string" ? text : undefined);
     const records = wrapper && ndef.length === 0 ? [] : decodeMessage(ndef);
     if (json) return print(JSON.stringify({ ndef: ndef.toString("base64"), records }));
@@ -36,18 +35,6 @@ export const decode = command({
     );
   },
 });
-
-/** The message in the argument, or in the file's `data`, which is also given as `text` if it is text. */
-async function messageIn(argument: string, data?: Buffer, text?: string): Promise<{ ndef: Buffer; wrapper?: string }> {
-  // A listing's rows are ASCII, whatever code page its remarks are in. A raw message never starts with ASCII.
-  const legacyText = data && (data[0] ?? 0) < 0x80 ? data.toString("latin1") : undefined;
-  const listed = bytesInListing(text ?? legacyText ?? argument);
-  // A raw dump can pass for UTF-16 text, so it is tried before hex and base64.
-  const raw = data && !listed ? messageInDump(data) : undefined;
-  if (raw) return raw;
-  const ndef = listed ?? (await ndefFrom(argument, data));
-  return messageInDump(ndef) ?? { ndef };
-}
 
 async function printTrace(text: string, all: boolean, json: boolean | undefined): Promise<void> {
   const { explainTrace } = await import("../../trace/explain.ts");

@@ -4,6 +4,7 @@ import type { ReadResult, TagChoice } from "../../api/protocol.ts";
 import { LlcpdError } from "../../base/errors.ts";
 import type { Client } from "../../client/client.ts";
 import { saysNothing } from "../../ndef/record.ts";
+import { withoutMirrors } from "../../tags/mirrors.ts";
 import { command, flag, socketOption } from "../command.ts";
 import { clientOf, timeoutOption, waitWithProgress } from "../daemon-client.ts";
 import { nameTag } from "../describe.ts";
@@ -23,7 +24,7 @@ function confirms(question: string): Promise<boolean> {
   });
 }
 
-const contentOf = ({ ndef }: ReadResult): Buffer => Buffer.from(ndef, "base64");
+const contentOf = ({ ndef }: ReadResult): Buffer => withoutMirrors(Buffer.from(ndef, "base64"));
 
 /** Shows the tag that lies there and asks. Resolves to the choice of that very tag, or of the next if none lies there. */
 async function askFor(client: Client, action: string, given: TagChoice): Promise<TagChoice> {

@@ -1,7 +1,7 @@
 /** The two ends of a stay: announces the tag once, stores what it holds, and announces its removal. */
 import { messageOf } from "../../base/errors.ts";
 import type { TagRadio } from "../../base/tag-radio.ts";
-import { hasRandomId, mayBePhone } from "../../tags/selection.ts";
+import { hasRandomId, mayBePhone } from "../../tags/random-id.ts";
 import { Tag } from "../../tags/tag.ts";
 import type { ReaderContext } from "../context.ts";
 import type { Restarts } from "./restarts.ts";

@@ -2,7 +2,8 @@
 import type { Clock } from "../../base/clock.ts";
 import { ANY_SYSTEM_CODE } from "../../base/radio.ts";
 import type { TagRadio, TagTarget } from "../../base/tag-radio.ts";
-import { hasRandomId, idOf } from "../../tags/selection.ts";
+import { hasRandomId, testId } from "../../tags/random-id.ts";
+import { idOf } from "../../tags/selection.ts";
 
 /** A tag at the edge of the field misses polls now and then. It has gone once it has missed them all for this long. */
 const GONE_AFTER_MS = 500;
@@ -21,18 +22,7 @@ interface Entry<Stay> {
 }
 
 const keyOf = (target: TagTarget): string =>
-  hasRandomId(target) ? "random" : target.technology + idOf(target).toString("hex");
-
-function lookFor(technology: Technology, radio: TagRadio): Promise<TagTarget | undefined> {
-  if (technology === "A") return radio.selectMifare();
-  return technology === "B" ? radio.selectB() : radio.selectF(ANY_SYSTEM_CODE);
-}
-
-/** Whether a poll finds this tag now. */
-export async function answers(target: TagTarget, radio: TagRadio): Promise<boolean> {
-  const found = await lookFor(target.technology, radio);
-  return found !== undefined && keyOf(found) === keyOf(target);
-}
+  target.technology + (hasRandomId(target) ? " random" : idOf(target).toString("hex"));
 
 /** `Stay` is what the owner keeps about one stay of a tag on the reader. */
 export class PresentTags<Stay> {
@@ -49,6 +39,17 @@ export class PresentTags<Stay> {
     return [...this.#entries.values()].map(({ stay }) => stay);
   }
 
+  /** A type B ID that no stay has may be a random one. Undefined if the target has gone before that is known. */
+  async identify(target: TagTarget | undefined, radio: TagRadio): Promise<TagTarget | undefined> {
+    return target?.technology === "B" && !this.#entries.has(keyOf(target)) ? testId(target, radio) : target;
+  }
+
+  /** Whether a poll finds this tag now. */
+  async answers(target: TagTarget, radio: TagRadio): Promise<boolean> {
+    const found = await this.#lookFor(target.technology, radio);
+    return found !== undefined && keyOf(found) === keyOf(target);
+  }
+
   /** Takes the outcome of a poll for `technology`: the target that answered, or none. Ends the stays that are over. */
   async polled(technology: Technology, target: TagTarget | undefined, radio: TagRadio): Promise<void> {
     for (const [key, entry] of this.#entries) {
@@ -58,7 +59,7 @@ export class PresentTags<Stay> {
       entry.missed = missed;
       const overdue = this.#clock.now() - missed.since >= GONE_AFTER_MS;
       let found = target;
-      for (; overdue && !found && missed.looks < LOOKS; missed.looks++) found = await lookFor(technology, radio);
+      for (; overdue && !found && missed.looks < LOOKS; missed.looks++) found = await this.#lookFor(technology, radio);
       if (found && keyOf(found) === key) entry.missed = undefined;
       else if (overdue) this.#remove(key, entry);
     }
@@ -76,6 +77,11 @@ export class PresentTags<Stay> {
   /** Ends every stay. */
   clear(): void {
     for (const [key, entry] of this.#entries) this.#remove(key, entry);
+  }
+
+  async #lookFor(technology: Technology, radio: TagRadio): Promise<TagTarget | undefined> {
+    if (technology === "A") return radio.selectMifare();
+    return technology === "B" ? this.identify(await radio.selectB(), radio) : radio.selectF(ANY_SYSTEM_CODE);
   }
 
   #remove(key: string, { stay }: Entry<Stay>): void {

@@ -1,7 +1,8 @@
 /** Tells which tags lay on one reader through a restart of the daemon, so that they are not delivered again. */
 import type { TagTarget } from "../../base/tag-radio.ts";
 import { type RestingTags, tagDigest } from "../../inbox/resting-tags.ts";
-import { hasRandomId } from "../../tags/selection.ts";
+import { withoutMirrors } from "../../tags/mirrors.ts";
+import { hasRandomId } from "../../tags/random-id.ts";
 import type { Stay } from "./stay.ts";
 
 /** A tag that lay on the reader through a restart answers one of the first polls for its technology. */
@@ -28,11 +29,13 @@ export class Restarts {
 
   /** Whether this tag, with this message, was delivered before the restart. It is true only once for a tag. */
   claim(stay: Stay, ndef: Buffer): boolean {
-    return this.#thereAtStart.has(stay) && this.#resting.claim(digestOf(stay, ndef));
+    // The daemon that stopped may have been a release that kept the digest of the whole message.
+    const forms = this.#thereAtStart.has(stay) ? [withoutMirrors(ndef), ndef] : [];
+    return forms.some((form) => this.#resting.claim(digestOf(stay, form)));
   }
 
   rests(stay: Stay, ndef: Buffer): void {
-    this.#resting.rests(stay, digestOf(stay, ndef));
+    this.#resting.rests(stay, digestOf(stay, withoutMirrors(ndef)));
   }
 
   left(stay: Stay): void {

@@ -3,6 +3,7 @@ import type { PresentTag, TagEvent } from "../../api/protocol.ts";
 import type { TagTarget } from "../../base/tag-radio.ts";
 import { isBareLock, type Job, suitsReader, suitsTags, type Transfer } from "../../outbox/job.ts";
 import { TagError } from "../../tags/area.ts";
+import { hasRandomId } from "../../tags/random-id.ts";
 import { idOf } from "../../tags/selection.ts";
 
 /** What a read has found out about a tag. */
@@ -57,7 +58,9 @@ export class Stay {
   }
 
   describe(findings: Findings): PresentTag {
-    return { time: this.#time, state: "arrived", reader: this.reader, serialNumber: this.serialNumber, ...findings };
+    const { reader, serialNumber, target } = this;
+    const random = hasRandomId(target) && { randomId: true };
+    return { time: this.#time, state: "arrived", reader, serialNumber, ...random, ...findings };
   }
 
   event(state: TagEvent["state"], announced: Rest["announced"]): TagEvent {

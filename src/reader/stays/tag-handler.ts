@@ -4,7 +4,7 @@ import type { TagRadio, TagTarget } from "../../base/tag-radio.ts";
 import type { Job } from "../../outbox/job.ts";
 import type { ReaderContext } from "../context.ts";
 import { Arrivals } from "./arrivals.ts";
-import { answers, PresentTags } from "./presence.ts";
+import { PresentTags } from "./presence.ts";
 import { Restarts } from "./restarts.ts";
 import { Stay } from "./stay.ts";
 import { resultOfRead, TagJobs } from "./tag-jobs.ts";
@@ -40,8 +40,9 @@ export class TagHandler {
   }
 
   /** Takes the outcome of a poll for `technology`: the target that answered, or none. True if a tag has arrived. */
-  async polled(technology: TagTarget["technology"], target: TagTarget | undefined, radio: TagRadio): Promise<boolean> {
+  async polled(technology: TagTarget["technology"], found: TagTarget | undefined, radio: TagRadio): Promise<boolean> {
     const { name, clock, outbox } = this.#context;
+    const target = await this.#present.identify(found, radio);
     await this.#present.polled(technology, target, radio);
     const stay =
       target && this.#present.stayOf(target, () => new Stay(target, name, clock.now(), () => this.#wake.abort()));
@@ -62,7 +63,8 @@ export class TagHandler {
     try {
       for (const stay of this.lying) {
         const job = this.#jobFor(stay);
-        if (job && (job === stay.next || (await answers(stay.target, radio)))) await this.#runNext(stay, radio);
+        if (job && (job === stay.next || (await this.#present.answers(stay.target, radio))))
+          await this.#runNext(stay, radio);
       }
     } catch (error) {
       if (!(error instanceof OutsideFieldError)) throw error;

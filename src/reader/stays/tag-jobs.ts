@@ -59,9 +59,9 @@ export class TagJobs {
       await tag.lock(undefined, signal);
     } else {
       onProgress({ bytes: 0, total: ndef.length });
-      await (kind === "lock" ? tag.lock(ndef, signal) : tag.write(ndef, overwrite, signal));
+      const readBack = await (kind === "lock" ? tag.lock(ndef, signal) : tag.write(ndef, overwrite, signal));
       findings = { ...findings, content: "message", error: undefined, used: ndef.length };
-      this.#restarts.rests(stay, ndef);
+      this.#restarts.rests(stay, readBack);
       onProgress({ bytes: ndef.length, total: ndef.length });
     }
     if (kind === "lock") findings = { ...findings, writable: false };

@@ -60,7 +60,7 @@ function pollOf(
       chip.ciu.write(Register.FIFOData, target ? 0 : SENS_REQ);
       const ats =
         target && target.selRes & SelRes.isoDep && chip.flags & Flag.automaticRats
-          ? await activateTypeA(chip, signal)
+          ? ((await activateTypeA(chip, signal)) ?? (chip.harsh.listsWithoutAts ? EMPTY : undefined))
           : EMPTY;
       return (
         target &&

@@ -7,7 +7,7 @@ import { Type4Card } from "../../tags/emulation/type4-card.ts";
 import { NDEF_SYSTEM_CODE } from "../../tags/type3/type3.ts";
 import type { AirFrame } from "../air.ts";
 import type { IdentityA, IdentityF } from "../anticollision.ts";
-import { frameSizeOf, Picc, RATS, TypeB } from "../iso-dep.ts";
+import { frameSizeOf, isChained, Picc, RATS, TypeB } from "../iso-dep.ts";
 import { nextSerial } from "./serial-numbers.ts";
 import type { Answer, SimulatedTag } from "./simulated-tag.ts";
 
@@ -89,22 +89,36 @@ const ATS = hex("05 75 77 80 02");
 const ATQB_TAIL = hex("00000000 00 51 81");
 const NOT_FOUND = hex("6A 82");
 
+/** Answers the APDUs of one session. */
+export interface Application {
+  respond(apdu: Buffer): Buffer;
+}
+
+export interface Type4Options extends CardOptions {
+  readonly typeB?: boolean;
+  /** Gives the card a new ID at each power-up, like a phone or a passport. */
+  readonly newId?: () => Buffer;
+  /** With false, the card announces ISO-DEP and does not answer RATS. */
+  readonly ats?: Buffer | false;
+  /** The card does not answer a command that comes in several frames. */
+  readonly unchained?: boolean;
+  /** Takes the place of the NDEF application. */
+  readonly application?: () => Application;
+}
+
 export class Type4Tag implements SimulatedTag {
   identityA: IdentityA | undefined;
   readonly #id: Buffer;
   readonly #file: StoredFile | undefined;
-  readonly #newId: (() => Buffer) | undefined;
-  #session: { picc: Picc; card: Type4Card | undefined } | undefined;
+  readonly #options: Type4Options;
+  #session: { picc: Picc; card: Application | undefined } | undefined;
 
-  /** Without `ndef`, the tag has no NDEF application. `newId` gives it a new ID at each power-up, like a phone. */
-  constructor(
-    ndef: Buffer | undefined,
-    options: CardOptions & { readonly typeB?: boolean; readonly newId?: () => Buffer } = {},
-  ) {
+  /** Without `ndef`, the tag has no NDEF application. */
+  constructor(ndef: Buffer | undefined, options: Type4Options = {}) {
     this.#id = options.newId?.() ?? options.id ?? nextSerial(FIRST_CARD_SERIALS[options.typeB ? "type4b" : "type4a"]);
     if (!options.typeB) this.identityA = { sensRes: hex("44 03"), nfcid1: this.#id, selRes: SelRes.isoDep };
     this.#file = ndef && new StoredFile(ndef, options);
-    this.#newId = options.newId;
+    this.#options = options;
   }
 
   get ndef(): Buffer {
@@ -113,12 +127,13 @@ export class Type4Tag implements SimulatedTag {
 
   powerUp(): void {
     this.#session = undefined;
-    this.#newId?.().copy(this.identityA?.nfcid1 ?? bytes());
+    this.#options.newId?.().copy(this.#id);
   }
 
   respond({ data, framing }: AirFrame): Answer {
     if (framing !== (this.identityA ? "A" : "B")) return {};
     if (!this.#session) return this.#activate(data);
+    if (this.#options.unchained && isChained(data)) return {};
     const { picc, card } = this.#session;
     const { reply, apdu, deselected } = picc.receive(data);
     if (deselected) this.#session = undefined;
@@ -130,9 +145,10 @@ export class Type4Tag implements SimulatedTag {
     const isActivation = this.identityA
       ? data[0] === RATS && data.length === 2
       : startsWith(data, bytes(TypeB.ATTRIB, this.#id)) && data.length >= 9;
-    if (!isActivation) return { idle: true };
+    const { ats = ATS, application } = this.#options;
+    if (!isActivation || !ats) return { idle: true };
     const frameSize = frameSizeOf(this.identityA ? data.readUInt8(1) >> 4 : data.readUInt8(6));
-    this.#session = { picc: new Picc(frameSize), card: this.#file && new Type4Card(this.#file) };
-    return { answer: this.identityA ? ATS : bytes(0x00) };
+    this.#session = { picc: new Picc(frameSize), card: application?.() ?? (this.#file && new Type4Card(this.#file)) };
+    return { answer: this.identityA ? ats : bytes(0x00) };
   }
 }

@@ -1,7 +1,9 @@
 /** A simulated MIFARE Classic card, with its keys and access bits but without its cipher (MF1S70yyX/V1). */
 import { bytes, EMPTY, hex } from "../../base/bytes.ts";
+import { SelRes } from "../../base/radio.ts";
 import type { AirFrame } from "../air.ts";
 import type { IdentityA } from "../anticollision.ts";
+import { RATS } from "../iso-dep.ts";
 import { ACK, areaWith, Mifare, NAK, ndefIn, SILENCE } from "./mifare.ts";
 import { nextSerial } from "./serial-numbers.ts";
 import type { Answer, SimulatedTag } from "./simulated-tag.ts";
@@ -72,6 +74,8 @@ export interface ClassicOptions {
   readonly nfcid1?: Buffer;
   /** Both keys of every sector that is not for NDEF, in place of the factory's. */
   readonly key?: Buffer;
+  /** The card announces ISO-DEP too and has none, as some clones do. */
+  readonly claimsIsoDep?: boolean;
 }
 
 export class ClassicTag implements SimulatedTag {
@@ -84,7 +88,11 @@ export class ClassicTag implements SimulatedTag {
   constructor(ndef: Buffer | undefined, options: ClassicOptions = {}) {
     const { count = 16, first = 1, nfcid1 = nextSerial(FIRST_CLASSIC_SERIAL), key } = options;
     const [sensRes, selRes] = IDENTITIES[count];
-    this.identityA = { sensRes: bytes(sensRes, 0), nfcid1, selRes };
+    this.identityA = {
+      sensRes: bytes(sensRes, 0),
+      nfcid1,
+      selRes: selRes | (options.claimsIsoDep ? SelRes.isoDep : 0),
+    };
     this.memory = Buffer.concat([nfcid1], BLOCK * firstBlockOf(count));
     this.#sectors = Array.from({ length: count }, (_, sector) => sector);
     const unused = key ? bytes(key, Trailer.factory.subarray(...Field.access), key) : Trailer.factory;
@@ -113,6 +121,7 @@ export class ClassicTag implements SimulatedTag {
   #run(frame: Buffer): Answer {
     const [command, block = 0] = frame;
     const [sector, data] = [sectorOf(block), frame.subarray(2)];
+    if (command === RATS) return SILENCE;
     if (sector >= this.#sectors.length) return NAK;
     const trailer = this.#trailer(sector);
     if (command === Mifare.AUTHENTICATE_A || command === Mifare.AUTHENTICATE_B) {

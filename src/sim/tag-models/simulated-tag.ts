@@ -1,4 +1,5 @@
 /** The interface of a simulated tag, and the loop that keeps a tag answering while it lies on the reader. */
+import { sleep } from "../../base/clock.ts";
 import { type Air, type AirFrame, Antenna, airTimeMs } from "../air.ts";
 import { type IdentityA, type IdentityF, PollResponder } from "../anticollision.ts";
 
@@ -6,6 +7,8 @@ import { type IdentityA, type IdentityF, PollResponder } from "../anticollision.
 export interface Answer {
   readonly answer?: Buffer;
   readonly idle?: boolean;
+  /** How long the tag works before it answers. */
+  readonly afterMs?: number;
 }
 
 /** A tag's memory and commands. The tag keeps its memory from one reader to the next. */
@@ -31,8 +34,10 @@ export function place(air: Air, tag: SimulatedTag, slowPowerUp = false): () => v
   const live = async (): Promise<never> => {
     for (;;) {
       const frame = await responder.next(antenna, Infinity, away.signal);
-      const { answer, idle } = frame ? tag.respond(frame) : {};
+      const { answer, idle, afterMs } = frame ? tag.respond(frame) : {};
       if (idle) responder.reset();
+      if (afterMs) await sleep(air.clock, afterMs);
+      away.signal.throwIfAborted();
       if (frame && answer) await antenna.send(frame, answer);
     }
   };

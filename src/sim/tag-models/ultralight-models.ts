@@ -20,6 +20,17 @@ export interface Type2Model {
   readonly tripleDes?: boolean;
   /** A READ or FAST_READ that runs on into pages that it may not read gives zeros for them. */
   readonly fillsWithZeros?: boolean;
+  /** The password does not cover the dynamic lock page (NT3H2111/2211, table 10). */
+  readonly lockPageOpen?: boolean;
+  /** The chip confirms a write to a lock page, and changes nothing. */
+  readonly ignoresLocks?: boolean;
+  /** The bits of the MIRROR byte that switch each part on, and the lowest bit of MIRROR_BYTE. A UID of 0 is always on. */
+  readonly mirror?: {
+    readonly uid: number;
+    readonly counter?: number;
+    readonly tamper?: number;
+    readonly byte: number;
+  };
 }
 
 type Ranges = Readonly<Record<number, readonly [first: number, last: number]>>;
@@ -61,7 +72,13 @@ const I2C_PLUS = {
   secret: [229, 230],
   delivered: { 227: "000000FF 00000000 FFFFFFFF" },
   fillsWithZeros: true,
+  lockPageOpen: true,
 };
+
+const UID_MIRROR = { uid: 0, byte: 4 };
+const MIRROR = { uid: 0x40, counter: 0x80, byte: 4 };
+const NTAG_213 = { ...configuration(41, 12, 2), userBytes: 144, announced: 144, mirror: MIRROR };
+const NTAG_216 = { ...configuration(227, 14, 16), userBytes: 888, announced: 872, mirror: MIRROR };
 
 export const TYPE_2_MODELS = {
   ultralight: { pages: 16, userBytes: 48, announced: 48, delivered: { 4: "FFFFFFFF" } },
@@ -78,11 +95,33 @@ export const TYPE_2_MODELS = {
   "ultralight-ev1-48": { ...configuration(16), userBytes: 48, announced: 48, version: "0004030101000B03" },
   "ultralight-ev1-128": { ...configuration(37, 10, 2), userBytes: 128, announced: 128, version: "0004030101000E03" },
   ntag203: { pages: 42, userBytes: 144, announced: 144, dynamic: LOCK_BYTE_2 },
-  ntag210: { ...configuration(16), userBytes: 48, announced: 48, version: "0004040101000B03" },
-  ntag212: { ...configuration(37, 10, 2), userBytes: 128, announced: 128, version: "0004040101000E03" },
-  ntag213: { ...configuration(41, 12, 2), userBytes: 144, announced: 144, version: "0004040201000F03" },
-  ntag215: { ...configuration(131, 8, 16), userBytes: 504, announced: 496, version: "0004040201001103" },
-  ntag216: { ...configuration(227, 14, 16), userBytes: 888, announced: 872, version: "0004040201001303" },
+  ntag210: { ...configuration(16), userBytes: 48, announced: 48, mirror: UID_MIRROR, version: "0004040101000B03" },
+  "ntag210-micro": { pages: 16, userBytes: 48, announced: 48, version: "0004040102000B03" },
+  ntag212: {
+    ...configuration(37, 10, 2),
+    userBytes: 128,
+    announced: 128,
+    mirror: UID_MIRROR,
+    version: "0004040101000E03",
+  },
+  ntag213: { ...NTAG_213, version: "0004040201000F03" },
+  ntag213f: { ...NTAG_213, version: "0004040401000F03" },
+  // The tamper message has a page of its own, after PACK.
+  "ntag213-tt": {
+    ...NTAG_213,
+    pages: 46,
+    mirror: { uid: 0x20, counter: 0x40, tamper: 0x80, byte: 3 },
+    version: "0004040203000F03",
+  },
+  ntag215: {
+    ...configuration(131, 8, 16),
+    userBytes: 504,
+    announced: 496,
+    mirror: MIRROR,
+    version: "0004040201001103",
+  },
+  ntag216: { ...NTAG_216, version: "0004040201001303" },
+  ntag216f: { ...NTAG_216, version: "0004040401001303" },
   "ntag-i2c-plus-1k": { ...I2C_PLUS, dynamic: dynamic(226, 14, 16), version: "0004040502021303" },
   "ntag-i2c-plus-2k": { ...I2C_PLUS, dynamic: dynamic(226, 16, 32), version: "0004040502021503" },
 } as const satisfies Record<string, Type2Model>;

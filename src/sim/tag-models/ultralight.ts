@@ -19,6 +19,8 @@ const STATIC_FREEZES = [0x0008, 0x03f0, 0xfc00];
 const DYNAMIC_LOCK_SIZE = 3;
 /** In the ACCESS byte, this bit locks the first two configuration pages (NTAG213/215/216, 8.5.7). */
 const CFGLCK = 0x40;
+const NFC_CNT_EN = 0x10;
+const TAMPER_MESSAGE = "0B5E55ED";
 const CASCADE_TAG = 0x88;
 const INTERNAL = 0x48;
 /** The capability container's magic number, version 1.0, unit of size, and access for all (Type 2 Tag 1.0, 6.1). */
@@ -33,6 +35,9 @@ export class Type2Tag implements SimulatedTag {
   readonly memory: Buffer;
   readonly #model: Type2Model;
   #state: "active" | "challenged" | "authenticated" = "active";
+  /** The NFC counter rises with the first read after each power-up. */
+  #counter = 0;
+  #counted = false;
 
   /** Without `ndef`, the tag is blank: not formatted at all. */
   constructor(
@@ -59,6 +64,7 @@ export class Type2Tag implements SimulatedTag {
 
   powerUp(): void {
     this.#state = "active";
+    this.#counted = false;
   }
 
   respond({ data, framing }: AirFrame): Answer {
@@ -87,28 +93,61 @@ export class Type2Tag implements SimulatedTag {
 
   /** A READ rolls over to page 0 at the end of the memory, or just before AUTH0 (NTAG213/215/216, 10.2). */
   #read(first: number): Answer {
-    return first < this.#readablePages ? { answer: this.#content(first, PAGES_PER_READ) } : NAK;
+    return this.#mayRead(first) ? { answer: this.#content(first, PAGES_PER_READ) } : NAK;
   }
 
   /** A FAST_READ is refused if any of its pages cannot be read (NTAG213/215/216, 10.3). */
   #fastRead(first: number, last: number): Answer {
     const checked = this.#model.fillsWithZeros ? first : last;
-    return first <= last && checked < this.#readablePages ? { answer: this.#content(first, last - first + 1) } : NAK;
+    return first <= last && this.#mayRead(checked) ? { answer: this.#content(first, last - first + 1) } : NAK;
+  }
+
+  #mayRead(page: number): boolean {
+    return page < this.#readablePages || (this.#model.lockPageOpen === true && page === this.#model.dynamic?.page);
   }
 
   #content(first: number, count: number): Buffer {
     const { secret, fillsWithZeros } = this.#model;
-    const end = this.#readablePages;
-    const parts = Array.from({ length: count }, (_, index) => first + index).map((page) =>
-      secret?.includes(page) || (fillsWithZeros && page >= end) ? Buffer.alloc(PAGE) : this.#page(page % end),
-    );
+    if (!this.#counted && this.#setting("access") & NFC_CNT_EN) this.#counter++;
+    this.#counted = true;
+    const [shown, end] = [this.#withMirror(), this.#readablePages];
+    const parts = Array.from({ length: count }, (_, index) => first + index).map((page) => {
+      const from = PAGE * (this.#mayRead(page) ? page : page % end);
+      const hidden = secret?.includes(page) || (fillsWithZeros && !this.#mayRead(page));
+      return hidden ? Buffer.alloc(PAGE) : shown.subarray(from, from + PAGE);
+    });
     return Buffer.concat(parts);
+  }
+
+  /** The memory as a reader sees it (NTAG213/215/216, 8.7). */
+  #withMirror(): Buffer {
+    const { mirror, userBytes } = this.#model;
+    const setting = this.#setting("auth0", -3);
+    const text = [
+      mirror && (setting & mirror.uid) === mirror.uid && this.identityA.nfcid1.toString("hex"),
+      setting & (mirror?.counter ?? 0) && this.#counter.toString(16).padStart(6, "0"),
+      setting & (mirror?.tamper ?? 0) && TAMPER_MESSAGE,
+    ]
+      .flatMap((part) => (part ? part.toUpperCase() : []))
+      .join("x");
+    const start = PAGE * this.#setting("auth0", -1) + ((setting >> (mirror?.byte ?? 0)) & 3);
+    if (start < PAGE * Page.data || start + text.length > PAGE * Page.data + userBytes) return this.memory;
+    const shown = Buffer.from(this.memory);
+    shown.write(text, start);
+    return shown;
+  }
+
+  /** A byte of the configuration. MIRROR and MIRROR_PAGE stand three bytes and one byte before AUTH0. */
+  #setting(near: "auth0" | "access", distance = 0): number {
+    const { password } = this.#model;
+    return password ? this.memory.readUInt8(password[near] + distance) : 0;
   }
 
   /** Lock bits and the capability container can only be set, never cleared (NTAG213/215/216, 8.5.2 to 8.5.4). */
   #write(page: number, data: Buffer): Answer {
     if (page < Page.staticLock || page >= this.#openPages || this.#isLocked(page)) return NAK;
     const { memory } = this;
+    if (this.#model.ignoresLocks && (page === Page.staticLock || page === this.#model.dynamic?.page)) return ACK;
     if (page === Page.staticLock) {
       const bits = memory.readUInt16LE(STATIC_LOCK_ADDRESS);
       const frozen = STATIC_FREEZES.reduce((all, mask, bit) => (bits & (1 << bit) ? all | mask : all), 0);

@@ -1,6 +1,6 @@
 /** NDEF on MIFARE Classic cards, with NXP's public keys (AN1304 rev. 1.1). */
 import { EMPTY } from "../../base/bytes.ts";
-import { type NdefArea, TagError } from "../area.ts";
+import { type LockPlan, type NdefArea, TagError } from "../area.ts";
 import type { Selection } from "../selection.ts";
 import { type DataArea, emptyArea, openTlvArea } from "../tlv.ts";
 import { Aid, type Directory, isMadSector, MAD_KEY, MadSector, readMad } from "./mad.ts";
@@ -144,7 +144,7 @@ async function openListed(card: ClassicCard, directory: Directory): Promise<Ndef
     const sectors = listed.slice(skipped);
     const area = await openTlvArea({ ...dataAreaOf(card, sectors), doubtful: skipped > 0 });
     if (skipped > 0 && area.fault) break;
-    const planLock = async (): Promise<() => Promise<void>> => {
+    const planLock = async (): Promise<LockPlan> => {
       // The directory is locked too, or anybody could point it at another message.
       if (directory.entries.some(([, aid]) => aid > Aid.aboveMemory && aid !== Aid.ndef)) {
         throw new TagError("UNSUPPORTED_OPERATION", "the card has other applications, which need its directory");

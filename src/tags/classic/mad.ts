@@ -50,15 +50,19 @@ export function encodeMad(sector: number, sectorCount: number): Buffer {
   return bytes(crcOf(content), content);
 }
 
+/** The entries in the data of a directory's sector. The CRC and the info byte stand where its own entry would be. */
+export function entriesOf(sector: number, data: Buffer): Directory["entries"] {
+  const [, ...entries] = chunks(data, AID_SIZE);
+  return entries.map((entry, index) => [sector + 1 + index, entry.readUInt16LE()]);
+}
+
 async function readPart(card: ClassicCard, sector: Sector): Promise<Directory> {
   const blocks: Buffer[] = [];
   for (const block of dataBlocksOf(sector.sector)) blocks.push(await card.read(sector, block));
   const data = Buffer.concat(blocks);
-  // The CRC and the info byte stand where the entry for the directory's own sector would be.
-  const [, ...entries] = chunks(data, AID_SIZE);
   return {
     sectors: [sector.sector],
-    entries: entries.map((entry, index) => [sector.sector + 1 + index, entry.readUInt16LE()]),
+    entries: entriesOf(sector.sector, data),
     intact: data[0] === crcOf(data.subarray(1)),
   };
 }

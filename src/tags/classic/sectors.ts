@@ -44,6 +44,8 @@ function extentOf(sector: number): { first: number; length: number } {
   return { first: small * SMALL_SECTORS + large * (sector - SMALL_SECTORS), length: large };
 }
 
+export const firstBlockOf = (sector: number): number => extentOf(sector).first;
+
 function trailerBlockOf(sector: number): number {
   const { first, length } = extentOf(sector);
   return first + length - 1;

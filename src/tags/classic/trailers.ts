@@ -1,6 +1,6 @@
 /** Writes the keys and access bits of a MIFARE Classic card: to format it for NDEF, and to lock it. */
 import { bytes, chunks, hex } from "../../base/bytes.ts";
-import { isErased, TagError } from "../area.ts";
+import { isErased, type LockPlan, TagError } from "../area.ts";
 import { emptyArea } from "../tlv.ts";
 import { encodeMad, isMadSector, MAD_KEY, MadSector, madGpb } from "./mad.ts";
 import {
@@ -117,8 +117,8 @@ async function lockerOf(card: ClassicCard, sector: Sector): Promise<Credentials 
   throw new TagError("UNSUPPORTED_OPERATION", `the access bits of sector ${number} do not let it be locked`);
 }
 
-/** Finds a key for every sector before any is changed. The result locks them in the given order. */
-export async function planClassicLock(card: ClassicCard, numbers: readonly number[]): Promise<() => Promise<void>> {
+/** Finds a key for every sector before any is changed. The plan locks them in the given order. */
+export async function planClassicLock(card: ClassicCard, numbers: readonly number[]): Promise<LockPlan> {
   const writes: [Credentials, Buffer][] = [];
   for (const number of numbers) {
     const sector = await card.open(number, [publicKeyOf(number), FACTORY_KEY]);
@@ -134,9 +134,11 @@ export async function planClassicLock(card: ClassicCard, numbers: readonly numbe
     const keyB = locker === sector ? sector.trailer.subarray(TrailerOffset.keyB) : locker.key;
     writes.push([locker, bytes(publicKeyOf(number), Access.readOnly, gpb, keyB)]);
   }
-  return async (): Promise<void> => {
-    for (const [credentials, trailer] of writes) await card.writeTrailer(credentials, trailer);
-  };
+  return writes.map(
+    ([credentials, trailer]) =>
+      () =>
+        card.writeTrailer(credentials, trailer),
+  );
 }
 
 export function closedError(sector: number): TagError {

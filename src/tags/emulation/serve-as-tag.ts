@@ -63,13 +63,18 @@ export async function serveAsTag(
   if (!channel) return false;
   const { card, receive, send } = channel;
   const serve = async (): Promise<never> => {
+    let next: Buffer | undefined;
     for (;;) {
-      const response = card.respond(await receive());
+      const response = card.respond(next ?? (await receive()));
+      next = undefined;
       if (!response) continue;
       const ndef = file.takeWritten();
       let sent: Promise<void> | undefined;
       const confirm = (): Promise<void> => {
-        sent ??= send(response);
+        sent ??= send(response).then(async () => {
+          // FeliCa has no acknowledgement. Only the phone's next command shows that it has not given up on the write.
+          if (ndef && activation.command !== "iso-dep") next = await receive();
+        });
         return sent;
       };
       const kept =

@@ -6,6 +6,7 @@ import {
   CLA,
   FileControlTlv,
   Instruction,
+  MAX_UNCHAINED_DATA,
   MIN_CC_SIZE,
   NDEF_AID,
   NLEN_SIZE,
@@ -21,8 +22,8 @@ const FILE_CONTROL_LENGTH = 6;
 const Offset = { cla: 0, ins: 1, p1: 2, body: 4 } as const;
 /** MLe, the most bytes that one command may read. iOS is known to have read a tag with this value. */
 const MLE = 0x54;
-/** MLc, the most bytes that one command may write. A write fits a 64-byte frame, as the chip's chaining is faulty. */
-const MLC = 0x34;
+/** MLc, the most bytes that one command may write. A write fits one frame, as the chip's chaining is faulty. */
+const MLC = MAX_UNCHAINED_DATA;
 /** The most data that the chip can send in one response. An expected length (Le) of 0 stands for this many bytes. */
 const MAX_RESPONSE = 256;
 

@@ -36,7 +36,7 @@ function runsOf(numbers: readonly number[], limit: number): [first: number, coun
 export class Pages {
   readonly #tag: Selection;
   readonly #known = new Map<number, Buffer>();
-  /** The highest page that is sure to be readable. Protection starts at one page, so all below it are readable too. */
+  /** The highest page that is sure to be readable. A password starts at one page, so all below it are readable too. */
   #proven = -1;
   #version: Buffer | undefined;
   #versionTries = 0;
@@ -85,6 +85,15 @@ export class Pages {
     return data && (await this.isReadable(page)) ? data : undefined;
   }
 
+  /** As `read`, for a page that a password may leave out, and that so proves nothing of the pages below it. */
+  async readApart(page: number): Promise<Buffer | undefined> {
+    const known = this.#known.get(page);
+    if (known && page <= this.#proven) return known;
+    const answer = await this.#ask(page, TRIES);
+    if (answer) this.#keep(page, answer, page + 1);
+    return answer && this.#known.get(page);
+  }
+
   async isReadable(page: number, tries: number = TRIES): Promise<boolean> {
     return page <= this.#proven || this.#fetch(page, tries);
   }
@@ -117,20 +126,25 @@ export class Pages {
   async #fetch(first: number, tries: number): Promise<boolean> {
     if (first > 0 && !this.#known.has(0) && !(await this.#fetch(0, TRIES))) return false;
     if (first <= this.#proven && this.#known.has(first)) return true;
-    const answer = await this.#tag.ask((radio) => sized(radio.exchange(bytes(Type2.READ, first)), READ_SIZE), tries);
+    const answer = await this.#ask(first, tries);
     if (answer) this.#keep(first, answer);
     return answer !== undefined;
+  }
+
+  #ask(first: number, tries: number): Promise<Buffer | undefined> {
+    return this.#tag.ask((radio) => sized(radio.exchange(bytes(Type2.READ, first)), READ_SIZE), tries);
   }
 
   /**
    * Where the memory ends or a password's protection starts, a READ rolls over to page 0 (NTAG213/215/216, 10.2). So a
    * page that looks like page 0 counts only at the start of an answer. A chip might fill with zeros instead.
    */
-  #keep(first: number, answer: Buffer): void {
+  #keep(first: number, answer: Buffer, provesFrom: number = first): void {
     for (const [index, data] of [...chunks(answer, PAGE_SIZE)].entries()) {
       if (index > 0 && this.#known.get(0)?.equals(data)) break;
       this.#known.set(first + index, data);
-      if (index === 0 || data.some((byte) => byte !== 0)) this.#proven = Math.max(this.#proven, first + index);
+      const isReal = index === 0 || data.some((byte) => byte !== 0);
+      if (isReal && first + index >= provesFrom) this.#proven = Math.max(this.#proven, first + index);
     }
   }
 }

@@ -20,19 +20,47 @@ export interface Protection {
   readonly dynamicBits?: number;
   /** The first page that needs the password. */
   readonly passwordFrom: number;
+  /** The page that has AUTH0, if it can be read. */
+  readonly cfg0?: Buffer;
+  /** Set if the chip's size cannot be confirmed. The pages `from` here on could be those of its configuration. */
+  readonly doubt?: { readonly from: number; readonly error: TagError };
 }
 
 export function passwordError(): TagError {
   return new TagError("AUTHENTICATION_ERROR", "the tag has a password");
 }
 
+/** Where the user memory ends on each chip that has this many readable pages, and lock or configuration pages last. */
+const USER_END_BY_PAGES: Readonly<Record<number, number>> = {
+  20: 16,
+  41: 36,
+  42: 40,
+  44: 40,
+  45: 40,
+  46: 40,
+  135: 130,
+  231: 226,
+};
+/** An NTAG213 has this many pages for locks and configuration. */
+export const USUAL_LAST_PAGES = 5;
+
 export async function readProtection(pages: Pages, chip: Type2Chip, staticPage: Buffer): Promise<Protection> {
-  const { dynamicLock, auth0, end } = chip;
-  const dynamicBits = dynamicLock && (await pages.read(end))?.readUIntLE(0, DYNAMIC_LOCK_SIZE);
-  if (!auth0) return { staticPage, dynamicBits, passwordFrom: Infinity };
-  // If AUTH0 cannot be read, the password guards reading too, from the same page on.
-  const passwordFrom = (await pages.read(auth0.page))?.[auth0.byte] ?? (await pages.findEnd(auth0.page));
-  return { staticPage, dynamicBits, passwordFrom };
+  const { name, dynamicLock, auth0, end } = chip;
+  // An NTAG I2C plus lets its lock page be read whatever the password guards (NT3H2111/2211, table 10).
+  const lockPage = dynamicLock && (await pages.readApart(end));
+  const found = { staticPage, dynamicBits: lockPage?.readUIntLE(0, DYNAMIC_LOCK_SIZE) };
+  const last = auth0?.page ?? end - 1;
+  if (!name || (!auth0 && (lockPage || end <= STATIC_PAGES))) return { ...found, passwordFrom: Infinity };
+  const cfg0 = await pages.read(last);
+  if (cfg0) return { ...found, cfg0, passwordFrom: auth0 ? cfg0.readUInt8(auth0.byte) : Infinity };
+  // The readable pages end early. Either a password guards reading from there on, or the chip is smaller than it says.
+  const passwordFrom = await pages.findEnd(last);
+  // The last page of a smaller chip would read as zeros, where a lock page has a mark.
+  if (passwordFrom > end && (!lockPage || lockPage.some((byte) => byte !== 0))) return { ...found, passwordFrom };
+  const userEnd = USER_END_BY_PAGES[passwordFrom];
+  const tooSmall = new TagError("TOO_SMALL", `the chip seems to be smaller than the ${name} that it says it is`);
+  const from = userEnd ?? Math.max(STATIC_PAGES, passwordFrom - USUAL_LAST_PAGES);
+  return { ...found, passwordFrom, doubt: { from, error: userEnd ? tooSmall : passwordError() } };
 }
 
 /** Bit n of the static lock bytes locks page n, and the lowest three bits freeze the others. */
@@ -51,18 +79,20 @@ function stateOf(chip: Type2Chip, { staticPage, dynamicBits = 0 }: Protection, p
 }
 
 export function obstacleAt(chip: Type2Chip, protection: Protection, page: number): TagError | undefined {
+  if (protection.doubt && page >= protection.doubt.from) return protection.doubt.error;
   if (stateOf(chip, protection, page) === "lock") return new TagError("READ_ONLY", `page ${page} of the tag is locked`);
   return page >= protection.passwordFrom ? passwordError() : undefined;
 }
 
 /** False if something that we cannot see might keep the page from being written. */
-export function isProtectionKnown(chip: Type2Chip, { dynamicBits }: Protection, page: number): boolean {
-  return chip.name !== undefined && (page < STATIC_PAGES || dynamicBits !== undefined);
+export function isProtectionKnown(chip: Type2Chip, { dynamicBits, doubt }: Protection, page: number): boolean {
+  return chip.name !== undefined && !doubt && (page < STATIC_PAGES || dynamicBits !== undefined);
 }
 
 /** The writes that make the tag read-only (Type 2 Tag 1.0, 6.4.4.2). Configuration and password stay as they are. */
 export function lockWrites(chip: Type2Chip, protection: Protection, cc: Buffer): [page: number, data: Buffer][] {
-  const { staticPage, dynamicBits = 0, passwordFrom } = protection;
+  const { staticPage, dynamicBits = 0, passwordFrom, doubt } = protection;
+  if (doubt) throw doubt.error;
   if (!chip.name || (chip.end > STATIC_PAGES && !chip.dynamicLock)) {
     throw new TagError("UNSUPPORTED_OPERATION", "llcpd does not know the lock bits of this tag's chip");
   }

@@ -1,11 +1,12 @@
 /** Reads, writes, formats and locks NFC Forum Type 2 Tags, such as NTAG and MIFARE Ultralight. */
-import { bytes, chunks, hex } from "../../base/bytes.ts";
+import { chunks, hex } from "../../base/bytes.ts";
 import { codeOf } from "../../base/errors.ts";
 import { OutsideFieldError, orNothing, RadioError } from "../../base/radio.ts";
-import { highNibble, isErased, lowNibble, type NdefArea, TagError } from "../area.ts";
+import { isErased, type LockPlan, type NdefArea, TagError } from "../area.ts";
 import { type Selection, TRIES } from "../selection.ts";
 import { type DataArea, emptyArea, openTlvArea } from "../tlv.ts";
-import { fastReadEnd, identify, type Type2Chip } from "./chips.ts";
+import { fastReadEnd, identify, mirrorOf, type Type2Chip } from "./chips.ts";
+import { claimedEnd, containerUpTo, isForNdef, mayRead, mayWrite } from "./container.ts";
 import { CC_PAGE, FIRST_DATA_PAGE, PAGE_SIZE, Pages, SECTOR_PAGES, STATIC_LOCK_PAGE, STATIC_PAGES } from "./pages.ts";
 import {
   isProtectionKnown,
@@ -14,26 +15,16 @@ import {
   type Protection,
   passwordError,
   readProtection,
+  USUAL_LAST_PAGES,
 } from "./protection.ts";
-
-/** The fields of the capability container (CC), and their values (Type 2 Tag 1.0, 6.1). */
-const CcOffset = { magic: 0, version: 1, size: 2, access: 3 } as const;
-const NDEF_MAGIC = 0xe1;
-/** The high nibble is the major version, and the low nibble is the minor version. */
-const VERSION_1_0 = 0x10;
-/** The CC gives the size of the data area in units of this many pages. */
-const CC_SIZE_UNIT = 2;
-/** The CC's access byte has the condition for reading in its high nibble, and for writing in its low nibble. */
-const ACCESS_GRANTED = 0;
 
 /**
  * How many pages at the end of a chip that is not in the table are never written: as many as an NTAG213 has for locks
  * and configuration, or many more if the CC claims the whole memory and so tells nothing.
  */
-const LastPages = { usual: 5, cautious: 20 } as const;
+const LastPages = { usual: USUAL_LAST_PAGES, cautious: 20 } as const;
 /** Up to this many pages are read without asking for FAST_READ. A chip that lacks it is slow to refuse the question. */
 const SHORT_READ_PAGES = 16;
-const EMPTY_AREA = emptyArea(PAGE_SIZE);
 /** The first data pages of a new Ultralight C. */
 const FACTORY_PAGES = [...chunks(hex("02000010 00060110 11FF0000"), PAGE_SIZE)];
 
@@ -43,13 +34,8 @@ interface Layout {
   readonly chip: Type2Chip;
   readonly protection: Protection;
   readonly cc: Buffer;
+  readonly mirror?: DataArea["mirror"];
 }
-
-const isForNdef = (cc: Buffer): boolean =>
-  cc[CcOffset.magic] === NDEF_MAGIC && highNibble(cc.readUInt8(CcOffset.version)) === highNibble(VERSION_1_0);
-const mayRead = (cc: Buffer): boolean => highNibble(cc.readUInt8(CcOffset.access)) === ACCESS_GRANTED;
-const claimedEnd = (cc: Buffer): number =>
-  Math.min(FIRST_DATA_PAGE + CC_SIZE_UNIT * cc.readUInt8(CcOffset.size), SECTOR_PAGES);
 
 /** A refusal is a password's work only from the page on where the password starts. */
 function refusalAt(page: number, passwordFrom: number): Error {
@@ -73,14 +59,14 @@ async function tryWrites({ pages, chip, protection }: Layout, numbers: readonly 
 
 /** The CC is only a claim. Lock bits and configuration follow the user memory, whatever size the CC gives. */
 function dataAreaOf(layout: Layout): DataArea {
-  const { pages, chip, protection, cc } = layout;
+  const { pages, chip, protection, cc, mirror } = layout;
   const pageOf = (block: number): number => FIRST_DATA_PAGE + block;
-  const readOnly = lowNibble(cc.readUInt8(CcOffset.access)) !== ACCESS_GRANTED;
   return {
     blockSize: PAGE_SIZE,
     count: Math.max(0, Math.min(claimedEnd(cc), chip.end) - FIRST_DATA_PAGE),
     base: PAGE_SIZE * FIRST_DATA_PAGE,
     lockControl: chip.lockControl,
+    mirror,
     obstaclesKnown: true,
     async read(block: number): Promise<Buffer> {
       const data = await pages.glance(pageOf(block));
@@ -96,22 +82,26 @@ function dataAreaOf(layout: Layout): DataArea {
       if (!(await pages.isReadable(pageOf(block)))) throw refusalAt(pageOf(block), protection.passwordFrom);
     },
     async obstacle(block: number): Promise<TagError | undefined> {
-      if (readOnly) return new TagError("READ_ONLY", "the tag is read-only");
+      if (!mayWrite(cc)) return new TagError("READ_ONLY", "the tag is read-only");
       if (pageOf(block) < writableEnd(layout)) return obstacleAt(chip, protection, pageOf(block));
       return new TagError("TOO_SMALL", "the message would reach the last pages of a chip that llcpd does not know");
     },
-    prepare: (blocks) => tryWrites(layout, blocks.map(pageOf)),
+    rehearse: (blocks) => tryWrites(layout, blocks.map(pageOf)),
     write: (block, data) => pages.write(pageOf(block), data),
   };
 }
 
-async function holdsData(area: DataArea): Promise<boolean> {
+async function holdsData(area: DataArea, empty: readonly Buffer[]): Promise<boolean> {
   for (let block = 0; block < area.count; block++) {
     // Data mostly shows in the first block. Only a tag that starts blank is worth reading whole.
     if (block === 1) await area.prefetch?.(Array.from({ length: area.count }, (_, each) => each));
     const data = await area.read(block);
     // An empty area without a CC is a formatting that was cut off.
-    const isBlank = isErased(data) || FACTORY_PAGES[block]?.equals(data) || (block === 0 && data.equals(EMPTY_AREA));
+    const isBlank =
+      isErased(data) ||
+      FACTORY_PAGES[block]?.equals(data) ||
+      empty[block]?.equals(data) ||
+      (block === 0 && data.equals(emptyArea(PAGE_SIZE)));
     if (!isBlank) return true;
   }
   await area.confirm(area.count - 1);
@@ -122,17 +112,17 @@ async function holdsData(area: DataArea): Promise<boolean> {
 async function openUnformatted(layout: Layout): Promise<NdefArea> {
   const { pages, chip, protection, cc } = layout;
   const area = dataAreaOf(layout);
+  const empty = [...chunks(emptyArea(PAGE_SIZE, chip.soldBare ? undefined : chip.lockControl), PAGE_SIZE)];
   const formatted = await openTlvArea({
     ...area,
-    read: async (block) => (block === 0 ? EMPTY_AREA : area.read(block)),
+    read: async (block) => empty[block] ?? area.read(block),
     obstacle: async (block) => obstacleAt(chip, protection, CC_PAGE) ?? area.obstacle(block),
-    async prepare(blocks: readonly number[]): Promise<void> {
-      await area.prepare(blocks);
-      await pages.write(FIRST_DATA_PAGE, EMPTY_AREA);
+    async prepare(): Promise<void> {
+      for (const [block, data] of empty.entries()) await area.write(block, data);
       await pages.write(CC_PAGE, cc);
     },
   });
-  return { ...formatted, foreign: await holdsData(area) };
+  return { ...formatted, foreign: await holdsData(area, empty) };
 }
 
 /** A read first asks each question once, and believes an answer that has room for what the CC claims. */
@@ -159,15 +149,18 @@ async function openChecked(tag: Selection, pages: Pages, forWriting: boolean): P
   if (unformatted ? !chip.name : !isForNdef(found)) return undefined;
   if (!mayRead(found)) throw new TagError("AUTHENTICATION_ERROR", "the tag may not be read");
 
-  const size = (chip.end - FIRST_DATA_PAGE) / CC_SIZE_UNIT;
-  const cc = unformatted ? bytes(NDEF_MAGIC, VERSION_1_0, size, ACCESS_GRANTED) : found;
-  const layout = { pages, chip, cc, protection: await readProtection(pages, chip, staticPage) };
-  const planLock = async (): Promise<() => Promise<void>> => {
-    const writes = lockWrites(chip, layout.protection, cc);
-    return async (): Promise<void> => {
-      for (const [page, data] of writes) await pages.write(page, data);
-    };
-  };
+  const protection = await readProtection(pages, chip, staticPage);
+  if (unformatted && protection.doubt) throw protection.doubt.error;
+  const cc = unformatted ? containerUpTo(chip.formatEnd ?? chip.end) : found;
+  const hidesMirror = !chip.name || (chip.mirror && !protection.cfg0);
+  const mirror = hidesMirror ? "unknown" : protection.cfg0 && mirrorOf(chip, protection.cfg0, tag.id);
+  const layout: Layout = { pages, chip, cc, protection, mirror };
+  const planLock = async (): Promise<LockPlan> =>
+    lockWrites(chip, protection, cc).map(
+      ([page, data]) =>
+        () =>
+          pages.write(page, data),
+    );
   return { ...(await (unformatted ? openUnformatted(layout) : openTlvArea(dataAreaOf(layout)))), planLock };
 }
 

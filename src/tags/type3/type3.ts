@@ -1,5 +1,6 @@
 /** Reads and writes NFC Forum Type 3 Tags (FeliCa). Commands and responses here lack their length byte, LEN. */
 import { ByteReader, bytes, chunks, hex, hexByte, u16 } from "../../base/bytes.ts";
+import { codeOf } from "../../base/errors.ts";
 import { fromTransportFrame, orNothing, toTransportFrame } from "../../base/radio.ts";
 import { type Exchange, highNibble, type NdefArea, overrun, readInParts, TagError } from "../area.ts";
 import { type Selection, TRIES } from "../selection.ts";
@@ -27,6 +28,15 @@ export const FIRST_DATA_BLOCK = 1;
 const MAX_BLOCKS = 12;
 const SERVICE_COUNT = 1;
 const STATUS_SUCCESS = 0x00;
+/** Status flag 2 of a refusal: for the service or the block, and where a key is needed (as nfcpy lists them). */
+const Refusal = { access: [0xa5, 0xa6, 0xa8], authentication: [0xb1, 0xb2] };
+/** A FeliCa Lite has this many data blocks, and can protect each by itself. Other cards protect all or none. */
+const LITE_BLOCKS = 13;
+/** The bytes of PMm that give the longest time for a command, and the unit of that time (Type 3 Tag 1.0, 2.3.1.2). */
+const PmmOffset = { check: 5, update: 6 } as const;
+const TIME_UNIT_MS = 0.3021;
+/** In a command with one service, the number of blocks follows the code, the ID and the service list. */
+const BLOCK_COUNT_OFFSET = 1 + IDM_SIZE + 3;
 
 /** The offsets of the fields in the attribute block (Type 3 Tag 1.0, 6.1.2). */
 const Offset = { version: 0, nbr: 1, nbw: 2, nmaxb: 3, writeFlag: 9, rwFlag: 10, ln: 11, checksum: 14 } as const;
@@ -100,15 +110,30 @@ export async function openType3(tag: Selection): Promise<NdefArea | undefined> {
     if (!target) continue;
     // Each system on a card has its own ID. The IDs differ only in their top four bits.
     if (!target.nfcid2.subarray(1).equals(tag.id.subarray(1))) throw new TagError("TAG_LOST", "the tag was taken away");
-    return openNdefSystem((command) => exchangeWith(tag, command), target.nfcid2);
+    return openNdefSystem((command) => exchangeWith(tag, command, target.pmm), target.nfcid2);
   }
   await tag.select();
   return undefined;
 }
 
+function responseTimeMs(command: Buffer, pmm: Buffer): number {
+  const parameter = pmm.readUInt8(command[0] === Type3.CHECK ? PmmOffset.check : PmmOffset.update);
+  const [a, b, e] = [parameter & 7, (parameter >> 3) & 7, parameter >> 6];
+  return TIME_UNIT_MS * ((b + 1) * command.readUInt8(BLOCK_COUNT_OFFSET) + a + 1) * 4 ** e;
+}
+
+function refusalOf(code: number, status: number, detail: number): TagError {
+  const flags = `status ${hexByte(status)} ${hexByte(detail)}`;
+  if (Refusal.authentication.includes(detail))
+    return new TagError("AUTHENTICATION_ERROR", `the tag needs a key (${flags})`);
+  if (!Refusal.access.includes(detail)) return new TagError("IO_ERROR", `the tag refused, with ${flags}`);
+  if (code === Type3.UPDATE) return new TagError("READ_ONLY", `a block of the tag is read-only (${flags})`);
+  return new TagError("FORMAT_ERROR", `the tag lacks a block that it says it has (${flags})`);
+}
+
 /** Every FeliCa command that we send can be sent twice without harm. */
-async function exchangeWith({ radio }: Selection, command: Buffer): Promise<Buffer> {
-  const send = (): Promise<Buffer> => radio.exchange(toTransportFrame(command, false));
+async function exchangeWith({ radio }: Selection, command: Buffer, pmm: Buffer): Promise<Buffer> {
+  const send = (): Promise<Buffer> => radio.exchange(toTransportFrame(command, false), responseTimeMs(command, pmm));
   for (let tries = 1; tries < TRIES; tries++) {
     const answer = await orNothing(send());
     if (answer) return fromTransportFrame(answer);
@@ -131,9 +156,7 @@ export async function openNdefSystem(exchange: Exchange, nfcid2: Buffer): Promis
       reader.u8("status"),
       reader.u8("status"),
     ];
-    if (answered !== code + 1 || status !== STATUS_SUCCESS) {
-      throw new TagError("IO_ERROR", `the tag refused, with status ${hexByte(status)} ${hexByte(detail)}`);
-    }
+    if (answered !== code + 1 || status !== STATUS_SUCCESS) throw refusalOf(code, status, detail);
     return reader;
   };
   // The response to CHECK has a count byte before its blocks (Type 3 Tag 1.0, 5.3.2).
@@ -148,15 +171,30 @@ export async function openNdefSystem(exchange: Exchange, nfcid2: Buffer): Promis
   );
   // If the write flag is still on, a write was cut off and the tag holds no message.
   const length = attributes.writing ? 0 : attributes.length;
+  let message: Buffer | undefined;
   return {
     capacity: attributes.blocks * BLOCK_SIZE,
     fault: overrun(length, attributes.blocks * BLOCK_SIZE),
     writable: attributes.writable,
     length,
-    read: () =>
-      readInParts(length, (offset, remaining) =>
+    async read(): Promise<Buffer> {
+      message ??= await readInParts(length, (offset, remaining) =>
         check(FIRST_DATA_BLOCK + offset / BLOCK_SIZE, Math.min(perRead, Math.ceil(remaining / BLOCK_SIZE))),
-      ),
+      );
+      return message;
+    },
+    reopen: () => openNdefSystem(exchange, nfcid2),
+    async rehearse(ndef: Buffer): Promise<void> {
+      const last = Math.ceil(ndef.length / BLOCK_SIZE);
+      const tooSmall = (error: unknown): never => {
+        if (codeOf(error) !== "FORMAT_ERROR") throw error;
+        throw new TagError("TOO_SMALL", "the tag is smaller than it says");
+      };
+      for (let block = ATTRIBUTE_BLOCK; block <= last; block++) {
+        if (block > LITE_BLOCKS && block < last) continue;
+        await command(Type3.UPDATE, block, 1, await check(block, 1).catch(tooSmall));
+      }
+    },
     async write(ndef: Buffer): Promise<void> {
       // The write flag is on while the blocks are written (Type 3 Tag 1.0, 6.4.3).
       await command(Type3.UPDATE, ATTRIBUTE_BLOCK, 1, withWriteState(attributeBlock, WriteFlag.on, 0));

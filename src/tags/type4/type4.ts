@@ -2,7 +2,8 @@
 import { ByteReader, bytes, chunks, hex, u16, u32 } from "../../base/bytes.ts";
 import { RadioError } from "../../base/radio.ts";
 import { type Exchange, type NdefArea, overrun, readInParts, TagError } from "../area.ts";
-import { hasRandomId, type Selection, TRIES } from "../selection.ts";
+import { hasRandomId } from "../random-id.ts";
+import { type Selection, TRIES } from "../selection.ts";
 
 /** The class byte that starts every command: no secure messaging (Type 4 Tag 2.0, 4.2.1). */
 export const CLA = 0x00;
@@ -30,8 +31,10 @@ const FILE_ID_SIZE = 2;
 
 /** READ BINARY and UPDATE BINARY have 15 bits for the offset. */
 export const MAX_FILE_SIZE = 0x8000;
-/** This much data and a header fit a normal PN532 frame. libnfc's emulator announces 255 bytes but fails on them. */
+/** This much data fits a normal reply of the PN532. libnfc's emulator announces 255 bytes but fails on them. */
 const MAX_DATA = 240;
+/** This much data and a header fit one of the PN532's 64-byte frames. An ST M24SR takes no command in several. */
+export const MAX_UNCHAINED_DATA = 52;
 /** Every response ends with a status word. */
 const STATUS_SIZE = 2;
 const SUCCESS = 0x9000;
@@ -45,6 +48,11 @@ const NLEN_SIZES: Readonly<Record<number, number>> = {
 
 function statusOf(response: Buffer): number {
   return response.length < STATUS_SIZE ? 0 : response.readUInt16BE(response.length - STATUS_SIZE);
+}
+
+function refusalOf(status: number): TagError {
+  const code = status === SECURITY_STATUS_NOT_SATISFIED ? "AUTHENTICATION_ERROR" : "IO_ERROR";
+  return new TagError(code, `the tag refused, with status ${u16(status).toString("hex")}`);
 }
 
 /**
@@ -73,9 +81,9 @@ export function resuming(exchange: Exchange, activate: () => Promise<void>): Exc
   };
 }
 
-/** Undefined if the card has no NDEF application. */
+/** Undefined if the card has no NDEF application, or no ISO-DEP after all. */
 export async function openType4(tag: Selection): Promise<NdefArea | undefined> {
-  await tag.select(false);
+  if (!(await tag.selectIsoDep())) return undefined;
   const exchange: Exchange = (apdu) => tag.radio.exchange(apdu);
   // A random ID cannot show that the card is still the same one, so its read or write starts over instead.
   return openNdefApplication(hasRandomId(tag.target) ? exchange : resuming(exchange, () => tag.select()));
@@ -89,8 +97,7 @@ export async function openNdefApplication(exchange: Exchange): Promise<NdefArea 
   const command = async (...apdu: (number | Buffer)[]): Promise<Buffer> => {
     const { status, data } = await send(...apdu);
     if (status === SUCCESS) return data;
-    const code = status === SECURITY_STATUS_NOT_SATISFIED ? "AUTHENTICATION_ERROR" : "IO_ERROR";
-    throw new TagError(code, `the tag refused, with status ${u16(status).toString("hex")}`);
+    throw refusalOf(status);
   };
   const readAt = (start: number, length: number, limit: number): Promise<Buffer> =>
     readInParts(length, (offset, remaining) =>
@@ -115,9 +122,8 @@ export async function openNdefApplication(exchange: Exchange): Promise<NdefArea 
   const cc = new ByteReader(bytes(head, tail).subarray(CcOffset.fileControlValue), "capability container");
   const [file, fileSize] = [cc.take(FILE_ID_SIZE, "file ID"), cc.take(nlenSize, "file size").readUIntBE(0, nlenSize)];
   if (cc.u8("read access") !== Access.granted) throw new TagError("AUTHENTICATION_ERROR", "the tag may not be read");
-  const [mle = 1, mlc = 1] = [CcOffset.mle, CcOffset.mlc].map((offset) =>
-    Math.max(1, Math.min(head.readUInt16BE(offset), MAX_DATA)),
-  );
+  const mle = Math.max(1, Math.min(head.readUInt16BE(CcOffset.mle), MAX_DATA));
+  const mlc = Math.max(1, Math.min(head.readUInt16BE(CcOffset.mlc), MAX_UNCHAINED_DATA));
 
   await select(file);
   const length = (await readAt(0, nlenSize, mle)).readUIntBE(0, nlenSize);
@@ -128,13 +134,31 @@ export async function openNdefApplication(exchange: Exchange): Promise<NdefArea 
   };
   // NLEN is written in one command, whatever MLc says, because a half-written length would be wrong.
   const setLength = (value: number): Promise<void> => update(0, u32(value).subarray(-nlenSize), nlenSize);
+  let message: Buffer | undefined;
   const capacity = Math.max(0, Math.min(fileSize, MAX_FILE_SIZE) - nlenSize);
   return {
     capacity,
     fault: overrun(length, capacity),
     writable: cc.u8("write access") === Access.granted,
     length,
-    read: () => readAt(nlenSize, length, mle),
+    mayMirror: () => true,
+    async read(): Promise<Buffer> {
+      message ??= await readAt(nlenSize, length, mle);
+      return message;
+    },
+    reopen: () => openNdefApplication(exchange),
+    async rehearse(ndef: Buffer): Promise<void> {
+      // Some chips let nothing beyond their message be read. A byte there is no part of it, and may be anything.
+      const last = u16(nlenSize + ndef.length - 1);
+      const held = await send(Instruction.READ_BINARY, last, 1);
+      const spare = ndef.length > length ? bytes(0) : undefined;
+      const byte = held.status === SUCCESS && held.data.length === 1 ? held.data : spare;
+      const { status } = byte ? await send(Instruction.UPDATE_BINARY, last, 1, byte) : held;
+      if (status === SUCCESS) return;
+      if (status === SECURITY_STATUS_NOT_SATISFIED) throw refusalOf(status);
+      if (byte === held.data) throw new TagError("READ_ONLY", refusalOf(status).message);
+      throw new TagError("TOO_SMALL", "the tag is smaller than it says");
+    },
     async write(ndef: Buffer): Promise<void> {
       // NLEN is 0 while the message is written (Type 4 Tag 2.0, 5.4.7).
       await setLength(0);

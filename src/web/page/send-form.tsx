@@ -82,6 +82,7 @@ export function SendForm({ sending, connected, tags, readers }: SendFormProps): 
           <div class="checks">
             <Check label="Blank tags only" value={onlyBlank} onValue={setOnlyBlank} />
             <Check label="One tag after another" value={series} onValue={setSeries} />
+            {onlyBlank && <p class="muted">A tag with an empty message counts as blank, whatever lies behind that.</p>}
           </div>
         )}
       </fieldset>

@@ -40,10 +40,10 @@ const TAG_FAILURES: ReadonlyMap<string | undefined, string> = new Map([
   ["TOO_SMALL", "The message is too long for this tag."],
   ["READ_ONLY", "This tag is locked."],
   ["NOT_EMPTY", "This tag is not blank, so it was left alone."],
-  ["UNSUPPORTED_OPERATION", "llcpd cannot write this kind of tag."],
+  ["UNSUPPORTED_OPERATION", "llcpd cannot format this tag, or its mirror would garble the message."],
   ["AUTHENTICATION_ERROR", "This tag has a password or secret keys."],
   ["FORMAT_ERROR", "This tag's format makes no sense."],
-  ["IO_ERROR", "The tag failed during the write. Write it again."],
+  ["IO_ERROR", "The write failed, or did not read back as written."],
   ["TIMEOUT", "The tag stopped answering. Write it again."],
 ]);
 const OTHER_FAILURES: ReadonlyMap<string | undefined, string> = new Map([
