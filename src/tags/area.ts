@@ -46,7 +46,7 @@ export interface NdefArea {
   rehearse?(ndef: Buffer): Promise<void>;
   /** A tag that is pulled away during the write holds the old message, an empty message or the new message. */
   write(ndef: Buffer): Promise<void>;
-  /** Looks at the tag anew without a reset. A tag that a phone emulates may forget a write when it is reset. */
+  /** Looks at the tag anew without selecting it again. Undefined if the tag must be opened from the start. */
   reopen?(): Promise<NdefArea | undefined>;
   /** Throws unless all of the tag can be made read-only. Gives the writes that this takes, and makes none of them. */
   planLock?(): Promise<LockPlan>;

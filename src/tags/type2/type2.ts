@@ -161,7 +161,13 @@ async function openChecked(tag: Selection, pages: Pages, forWriting: boolean): P
         () =>
           pages.write(page, data),
     );
-  return { ...(await (unformatted ? openUnformatted(layout) : openTlvArea(dataAreaOf(layout)))), planLock };
+  // A write changes neither the chip nor its protection, so only the CC and the data are read again.
+  const reopen = async (): Promise<NdefArea | undefined> => {
+    const fresh = new Pages(tag);
+    if (!(await fresh.read(CC_PAGE))?.equals(cc)) return undefined;
+    return { ...(await openTlvArea(dataAreaOf({ ...layout, pages: fresh }))), planLock };
+  };
+  return { ...(await (unformatted ? openUnformatted(layout) : openTlvArea(dataAreaOf(layout)))), planLock, reopen };
 }
 
 /** Reads the message on the CC's word alone. Undefined if that gives none. */
