@@ -35,6 +35,7 @@ async function run(script, seen: Set<string>) {
   const isAsKnown = (tag) => tag.memory.equals(known.get(tag).memory);
   const [callers, placed, answers] = [[{}, {}, {}], [], []];
   const [lockTried, open] = [new Set<string>(), new Set<{ named: boolean }>()];
+  const lastOn = new Map<number, number>();
   const lastPushed = new Map<object, string>();
   hub.on("change", (_name, event) => event.state === "removed" && lockTried.delete(event.serialNumber + event.reader));
 
@@ -57,6 +58,8 @@ async function run(script, seen: Set<string>) {
     expect(reached).toMatchObject({ serialNumber, reader });
     if (method === "push") lastPushed.set(options.caller, serialNumber);
     if (method === "lock") lockTried.add(serialNumber + reader);
+    // A tag that has been moved may be in the middle of a write on the other reader.
+    if (error?.tag.changed === false && READERS[lastOn.get(tags.indexOf(tag))] !== reader) return { error };
     if (method === "read" || error?.tag.changed === false) expect(isAsKnown(tag)).toBe(true);
     if (method !== "lock" || error?.code === "CANCELLED") expect(isLocked(tag)).toBe(known.get(tag).locked);
     if (value && method === "lock") expect(tag.memory.readUInt16LE(10)).toBe(0xffff);
@@ -95,7 +98,6 @@ async function run(script, seen: Set<string>) {
     return lock;
   }
 
-  const lastOn = new Map<number, number>();
   for (const [index, [step, pauseMs]] of script.entries()) {
     if ("kind" in step)
       answers.push(
