@@ -16,6 +16,11 @@ async function checkWorthLocking(area: NdefArea): Promise<void> {
   splitMessage(ndef);
 }
 
+/** What looks like a mirror may be another message's digits, so a tag that can be written must match exactly. */
+function holdsAlready(area: NdefArea, ndef: Buffer): Promise<boolean> {
+  return holds(area.writable ? { ...area, mayMirror: undefined } : area, ndef);
+}
+
 /**
  * Writes `ndef` first, if it is given and the tag does not hold it. A later try finishes a lock that was cut off.
  * Resolves to the message as it reads back.
@@ -24,7 +29,7 @@ export async function tryLock(change: Change, ndef: Buffer | undefined): Promise
   let area = await change.open();
   let plan = await planLock(area);
   if (!ndef) await checkWorthLocking(area);
-  else if (!(await holds(area, ndef))) {
+  else if (!(await holdsAlready(area, ndef))) {
     await checkFits(area, ndef);
     area = await writeAndReadBack(change, area, ndef);
     plan = await planLock(area);

@@ -54,7 +54,7 @@ export class TlvMemory {
     return data;
   }
 
-  async write(position: number, data: Buffer): Promise<void> {
+  async write(position: number, data: Buffer, blocks: "changed" | "all" = "changed"): Promise<void> {
     const changed = new Map<number, Buffer>();
     for (const [index, offset] of this.#offsets.slice(position, position + data.length).entries()) {
       const block = this.#blockOf(offset);
@@ -63,7 +63,7 @@ export class TlvMemory {
       changed.set(block, content);
     }
     for (const [block, content] of changed) {
-      if (!content.equals(await this.#load(block))) await this.#blocks.write(block, content);
+      if (blocks === "all" || !content.equals(await this.#load(block))) await this.#blocks.write(block, content);
       this.#known.set(block, content);
     }
   }

@@ -159,20 +159,20 @@ async function repairOf(memory: TlvMemory, { lockControl }: DataArea, { broken }
 /** Throws if the mirror would lie over a TLV's header, or over a part of the message that is no placeholder. */
 function checkMirror(memory: TlvMemory, { offset, text }: Mirror, start: number, ndef: Buffer): void {
   const shown = Buffer.from(ndef);
-  let coversHeader = false;
-  for (const [index, character] of [...text].entries()) {
-    const position = memory.positionOf(offset + index);
-    if (position === undefined) continue;
-    const otherDigit = shown[position - start] === "0".charCodeAt(0) ? "1" : "0";
-    if (position < start) coversHeader = true;
-    else if (position - start < shown.length) shown.write(character === "?" ? otherDigit : character, position - start);
+  const indexes = [...text].map((_, index) => (memory.positionOf(offset + index) ?? Infinity) - start);
+  for (const [nth, index] of indexes.entries()) {
+    const otherDigit = shown[index] === "0".charCodeAt(0) ? "1" : "0";
+    if (index >= 0 && index < shown.length) shown.write(text[nth] === "?" ? otherDigit : text.charAt(nth), index);
   }
-  if (!coversHeader && readsAs(shown, ndef, () => true)) return;
-  const where = `${text.length} characters from byte ${(memory.positionOf(offset) ?? start) - start} of this message`;
-  throw new TagError(
-    "UNSUPPORTED_OPERATION",
-    `the tag's mirror would replace ${where}, which has no placeholder there`,
-  );
+  const first = Math.min(...indexes);
+  // A placeholder has room for the whole mirror.
+  const fits = Math.max(...indexes) < ndef.length && readsAs(shown, ndef, () => true);
+  if (first >= 0 && (fits || shown.equals(ndef))) return;
+  const what =
+    first < 0
+      ? "the header of any message"
+      : `${text.length} characters from byte ${first} of this message, which has no placeholder there`;
+  throw new TagError("UNSUPPORTED_OPERATION", `the tag's mirror would replace ${what}`);
 }
 
 function mayMirrorOf(memory: TlvMemory, { mirror }: DataArea, start: number): MayMirror | undefined {
@@ -234,7 +234,8 @@ export async function openTlvArea(area: DataArea): Promise<NdefArea> {
         await memory.write(position + LENGTH_OFFSET, bytes(0));
       }
       await memory.write(position, unfinishedHeader(0));
-      await memory.write(from, bytes(repair ?? EMPTY, content));
+      // Under a mirror, a block can read as it should and hold something else.
+      await memory.write(from, bytes(repair ?? EMPTY, content), area.mirror === undefined ? "changed" : "all");
       // A single byte cannot be half written, so the new message appears whole or not at all.
       await memory.write(position + LENGTH_OFFSET, bytes(Math.min(ndef.length, LONG_LENGTH)));
     },

@@ -179,6 +179,31 @@ describe("a lock with no name and no message", () => {
     expect([await outcome(second), stateOf(a), stateOf(b)]).toEqual(["TOO_SMALL", "new, locked", "old"]);
   });
 
+  test.each(["sim2", undefined])("stays with its own push through another client's lock on %s", async (reader) => {
+    const [[a, b, c], { hub, lay, outcome }] = [tags(), await twoReaders()];
+    const [mine, theirs] = [{ caller: {} }, { caller: {} }];
+    const { lift } = await lay(a);
+    await outcome(hub.push({ message: "mine", target: "tag", reader: "sim" }, mine));
+    await lift();
+    await lay(b, "sim2");
+    await outcome(hub.lock({ reader }, theirs));
+    await lay(c);
+    expect([await outcome(hub.lock({ reader: "sim" }, mine)), stateOf(c)]).toEqual(["TAG_LOST", "old"]);
+  });
+
+  test("stays with its client's push on that reader through the client's work on another", async () => {
+    const [[a, b, c], { hub, lay, outcome }] = [tags(), await twoReaders()];
+    const mine = { caller: {} };
+    const { lift } = await lay(a);
+    await lay(b, "sim2");
+    for (const reader of ["sim", "sim2"]) await outcome(hub.push({ message: "mine", target: "tag", reader }, mine));
+    await outcome(hub.lock({ reader: "sim2" }, mine));
+    await lift();
+    await lay(c);
+    const last = await outcome(hub.lock({ reader: "sim" }, mine));
+    expect([last, stateOf(b), stateOf(c)]).toEqual(["TAG_LOST", "mine, locked", "old"]);
+  });
+
   test("follows its own client's push, and not another's", async () => {
     const [[a, b], { hub, lay, until }] = [tags(), await twoReaders()];
     const [mine, theirs] = [{ caller: {} }, { caller: {} }];

@@ -100,3 +100,20 @@ test.each(["d1:01:0c:55:04", "d1 01 0c 55 04", "UID: 04 A1 B2 C3", "04a1b2c3"])(
 test.each(["0xd0, 0x0, 0x0", "{0xD0,0x0,0x00}", "d0 0 0", "d00\n000"])("%j is hex", (text) =>
   expect(bytesInText(text)).toEqual(Buffer.of(0xd0, 0, 0)),
 );
+
+test("a listing may have a remark that looks like a row, rows of 8 bytes, or offsets for numbers", async () => {
+  const rows = (size: number, name: (index: number) => string) =>
+    [...chunks(NTAG.subarray(0, 96), size)].map((row, index) => `${name(index)}: ${row.toString("hex")}`);
+  const listings = [
+    ["CC: E1 10 12 00", ...pages],
+    rows(8, (index) => `Block ${index}`),
+    rows(4, (index) => (4 * index).toString(16).padStart(4, "0")),
+  ];
+  expect(await Promise.all(listings.map(messageInListing))).toEqual([URL, URL, URL]);
+});
+
+test("a Classic card's bytes from sector 1 on lose their keys, and a cut file is no empty tag", async () => {
+  expect(await messageIn(new ClassicTag(LONG).memory.subarray(64))).toEqual(LONG);
+  expect(await messageIn(bytes(hex("0300"), LONG))).toBeUndefined();
+  expect(await messageIn(bytes(NTAG.subarray(0, 16), hex("FE000000")))).toHaveLength(0);
+});

@@ -176,3 +176,36 @@ test("with overwrite false, data behind an empty message does not count", async 
   const tag = type2(EMPTY, "ntag215", { 8: "1337B347 02050200" });
   expect(await bench.write(tag, MENU, { overwrite: false })).toBe("written");
 });
+
+test("a lock writes its message though the old one could pass for it under a mirror that cannot be seen", async () => {
+  const tag = type2(page("/?id=123456"), "ntag213", { 41: "04000029 80" });
+  expect([await bench.lock(tag, page("/?id=000000")), tag.ndef]).toEqual(["locked", page("/?id=000000")]);
+});
+
+test("the zeros at the end of a number are no placeholder for a longer mirror", async () =>
+  expect(await refusal(type2(page(), "ntag213", { 41: "44000AFF" }), page("/p/1000000"))).toEqual([
+    "UNSUPPORTED_OPERATION",
+    "unchanged",
+  ]));
+
+test("a placeholder is written though the mirror makes it read so already", async () => {
+  const tag = type2(page("/?cnt=abcdef"), "ntag213", { 41: "84000AFF" });
+  expect([await bench.write(tag, page("/?cnt=000000")), tag.memory.includes("?cnt=000000")]).toEqual(["written", true]);
+});
+
+test("a fake whose READ wraps around keeps its configuration", async () => {
+  const model = { ...TYPE_2_MODELS.ntag213, version: TYPE_2_MODELS.ntag215.version };
+  const tag = type2(page(), model, { 3: "E1103E00" });
+  const respond = tag.respond.bind(tag);
+  tag.respond = (frame) =>
+    respond(frame.data[0] === 0x30 ? { ...frame, data: Buffer.of(0x30, frame.data[1] % 45) } : frame);
+  expect(await refusal(tag, messageOfSize(155))).toEqual(["TOO_SMALL", "unchanged"]);
+});
+
+test.each([
+  ["ultralight-c", { 42: "2A000000 00" }],
+  ["ntag210", { 16: "04000010 80" }],
+  ["ntag-i2c-plus-1k", { 227: "040000E3 80" }],
+] as const)("an %s whose password guards only its configuration is formatted and locked", async (chip, pages) =>
+  expect(await bench.lock(type2(undefined, chip, pages), page())).toBe("locked"),
+);

@@ -10,13 +10,16 @@ import type { Stay } from "./stay.ts";
 
 /** For this long after its answer, a push is still the one that a bare lock comes behind. */
 const JUST_PUSHED_MS = 10_000;
-/** The most answered pushes that are remembered. Each client has one at most. */
+/** The most answered pushes that are remembered. Each client has at most one for each reader. */
 const MAX_ANSWERED = 256;
 
 type Outcome = Transferred | Error;
 
-/** A push to a tag that no lock has come behind yet. `choice` is what it asked for, and then what it reached. */
-type Push = { readonly caller?: object; readonly choice: TagChoice } & (
+/**
+ * A push to a tag that its client has sent no lock behind yet. `choice` is what it asked for, and then what it reached.
+ * It is `open` to other clients' locks until one of them has come.
+ */
+type Push = { readonly caller?: object; readonly choice: TagChoice; open: boolean } & (
   | { readonly job: Job }
   | { readonly outcome: Outcome; readonly at: number }
 );
@@ -38,7 +41,7 @@ export class Router {
   route(job: Job): void {
     const { request } = job;
     const push = isBareLock(request) ? this.#pushBefore(request) : undefined;
-    if (request.kind === "lock") this.#pushes = this.#pushes.filter((each) => each !== push && !isSpent(each, request));
+    if (request.kind === "lock") this.#spend(request, push);
     if (request.kind === "push" && suitsTags(request) && !job.repeats) this.#remember(job);
     if (push) this.#follow(job, push);
     else if (request.serialNumber !== undefined) this.#toNamed(job, request, "last");
@@ -48,26 +51,35 @@ export class Router {
 
   /** Notes a push that was refused before it became a job, since its client may have sent the lock already. */
   refused(caller: object | undefined, error: Error): void {
-    this.#answered(caller, {}, error);
+    this.#answered({ caller, choice: {}, open: true }, error);
   }
 
   #remember(job: Job): void {
     const { caller, serialNumber, reader } = job.request;
-    const push = { caller, choice: { serialNumber, reader }, job };
+    const push = { caller, choice: { serialNumber, reader }, open: true, job };
     this.#pushes.push(push);
     job.onEnd((outcome) => {
       if (!this.#pushes.includes(push)) return;
       this.#pushes = this.#pushes.filter((each) => each !== push);
       const reached = outcome instanceof Error ? (failedTagOf(outcome) ?? push.choice) : outcome;
       // A push that went to a phone says nothing about a tag.
-      if (outcome instanceof Error || outcome.serialNumber) this.#answered(caller, reached, outcome);
+      if (outcome instanceof Error || outcome.serialNumber) this.#answered({ ...push, choice: reached }, outcome);
     });
   }
 
-  #answered(caller: object | undefined, choice: TagChoice, outcome: Outcome): void {
-    const at = this.#clock.now();
-    const kept = this.#pushes.filter((each) => "job" in each || (each.caller !== caller && this.#isRecent(each)));
-    this.#pushes = [...kept, { caller, choice, outcome, at }].slice(-MAX_ANSWERED);
+  #answered({ caller, choice, open }: Pick<Push, "caller" | "choice" | "open">, outcome: Outcome): void {
+    const isReplaced = (each: Push): boolean => each.caller === caller && each.choice.reader === choice.reader;
+    const kept = this.#pushes.filter((each) => "job" in each || (!isReplaced(each) && this.#isRecent(each)));
+    this.#pushes = [...kept, { caller, choice, open, outcome, at: this.#clock.now() }].slice(-MAX_ANSWERED);
+  }
+
+  /** A lock uses up the pushes that it could be about. Another client's push still binds that client's own lock. */
+  #spend(lock: Transfer, followed: Push | undefined): void {
+    const isAbout = ({ reader, serialNumber }: TagChoice): boolean =>
+      agrees(lock.reader, reader) && agrees(lock.serialNumber, serialNumber);
+    const spent = this.#pushes.filter((push) => push === followed || ("outcome" in push && isAbout(push.choice)));
+    for (const push of spent) push.open = false;
+    this.#pushes = this.#pushes.filter((push) => push.caller !== lock.caller || !spent.includes(push));
   }
 
   #isRecent(push: Push): boolean {
@@ -79,8 +91,6 @@ export class Router {
    * its tag has just left, or it waits while no tag lies there to be locked.
    */
   #pushBefore(lock: Transfer): Push | undefined {
-    const agrees = (given: string | undefined, other: string | undefined): boolean =>
-      !given || !other || given === other;
     const pushes = this.#pushes.filter((push) => this.#isRecent(push) && agrees(lock.reader, push.choice.reader));
     const own = pushes.findLast(({ caller }) => caller === lock.caller);
     if (lock.serialNumber !== undefined) {
@@ -88,7 +98,9 @@ export class Router {
       return concerns && agrees(lock.serialNumber, own.choice.serialNumber) ? own : undefined;
     }
     if (own) return own;
-    const last = pushes.findLast((push) => ("job" in push ? !push.choice.serialNumber : reachedTag(push.outcome)));
+    const last = pushes.findLast(
+      (push) => push.open && ("job" in push ? !push.choice.serialNumber : reachedTag(push.outcome)),
+    );
     if (!last) return undefined;
     return ("job" in last ? this.#lockable(lock).length === 0 : !this.#stayOf(last.choice)) ? last : undefined;
   }
@@ -140,7 +152,4 @@ export class Router {
 
 const reachedTag = (outcome: Outcome): boolean => !(outcome instanceof Error) || failedTagOf(outcome) !== undefined;
 
-/** A lock that has been asked for ends the wait of the answered pushes that it could be about. */
-function isSpent(push: Push, { caller, serialNumber }: Transfer): boolean {
-  return "outcome" in push && (push.caller === caller || !serialNumber || serialNumber === push.choice.serialNumber);
-}
+const agrees = (given: string | undefined, other: string | undefined): boolean => !given || !other || given === other;

@@ -1,4 +1,5 @@
 /** A dump is a tag that cannot be written. This finds its data area, which is then read as on a reader. */
+import { EMPTY } from "../../base/bytes.ts";
 import { DecodeError, tryDecode } from "../../base/errors.ts";
 import { splitMessage } from "../../ndef/framing.ts";
 import { TagError } from "../area.ts";
@@ -54,6 +55,7 @@ export async function messageInDump(dump: Dump): Promise<Unwrapped | undefined> 
   if (counted && isRead(dump, 0, NLEN_SIZE + counted.ndef.length)) return counted;
   const layout = data.length > MAX_MEMORY ? undefined : (classicLayout(dump) ?? type2Layout(dump) ?? bareLayout(dump));
   if (!layout) return undefined;
+  if (blockOf(dump, layout, 0)[0] === Tlv.terminator) return { ndef: EMPTY, wrapper: "its TLVs were" };
   const area = await openTlvArea({
     ...layout,
     obstaclesKnown: false,
@@ -132,9 +134,12 @@ function type2Layout({ data }: Dump): Layout | undefined {
   };
 }
 
-/** TLVs with nothing before them count as a Type 2 Tag's, from page 4 on. */
-function bareLayout({ data }: Dump): Layout | undefined {
-  if (!startsWithTlv(data)) return undefined;
+/** TLVs with nothing before them count as a Type 2 Tag's from page 4 on, or with a trailer as a Classic's from sector 1. */
+function bareLayout({ data, unread }: Dump): Layout | undefined {
+  if (!startsWithTlv(data) || unread?.[0]) return undefined;
+  if (data.length >= CLASSIC_BLOCK_SIZE * firstBlockOf(1) && hasTrailer(data)) {
+    return classicLayout({ data, unread, rows: { first: firstBlockOf(1), size: CLASSIC_BLOCK_SIZE } });
+  }
   return {
     blockSize: 1,
     count: data.length,
@@ -146,8 +151,10 @@ function bareLayout({ data }: Dump): Layout | undefined {
 
 /** A message cannot start like a TLV, since its first byte has MB set. Text can start with a zero, in UTF-16. */
 function startsWithTlv(data: Buffer): boolean {
-  const first = data.find((byte) => byte !== Tlv.padding);
-  return first !== undefined && (first <= Tlv.ndef || first === Tlv.proprietary);
+  const [first, length, next = Tlv.terminator] = data.subarray(data.findIndex((byte) => byte !== Tlv.padding));
+  // Other data can start as an empty message does, but does not go on with a terminator or padding.
+  if (first === Tlv.ndef && length === 0) return next === Tlv.terminator || next === Tlv.padding;
+  return !!first && (first <= Tlv.ndef || first === Tlv.proprietary);
 }
 
 /** Sector 0 ends with twelve access bits and their inverses (MF1S70yyX/V1, 8.7.1). */

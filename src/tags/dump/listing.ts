@@ -23,7 +23,7 @@ const ROW = new RegExp(
     /^(?:\[\W\])?[\s"[]*(?:(?:\d+ *)?\| *)??(?:(?:page|block) +)?/,
     /(?:0x)?(?<address>[\da-f]{1,4})(?:\/0x[\da-f]+)?/,
     /(?:(?<=(?:page|block) +\w+) *: *|"? *[:|] *"| *[:|] +|\] +(?:\S +)?)/,
-    /(?<data>(?:(?:0x)?[\da-f?-]{2}[ :]?){16}|(?:(?:0x)?[\da-f?-]{2}[ :]?){4})(?<![\da-f](?=[\da-f]))/,
+    /(?<data>(?:(?:0x)?[\da-f?-]{2}[ :]?){16}|(?:(?:0x)?[\da-f?-]{2}[ :]?){8}|(?:(?:0x)?[\da-f?-]{2}[ :]?){4})(?<![\da-f](?=[\da-f]))/,
   ]
     .map(({ source }) => source)
     .join(""),
@@ -66,7 +66,13 @@ function withBlockNumbers(lines: readonly string[]): string[] {
 export function dumpInListing(text: string): Dump | undefined {
   if (text.length > MAX_SIZE) return undefined;
   const lines = text.split(/[\r\n]+/).map((line) => line.trim().slice(0, MAX_ROW_LENGTH).replace(/\s/g, " "));
-  const numbered = rowsOf(withBlockNumbers(lines.map((line) => line.replace(NUMBER_LAST, "$2: $1"))), ROW);
+  // Where rows are called pages or blocks, a remark such as "CC: E1 10 12 00" is no row.
+  const named = rowsOf(
+    lines.filter((line) => /(page|block) +[\da-f]/i.test(line)),
+    ROW,
+  );
+  const numbered =
+    named.length > 1 ? named : rowsOf(withBlockNumbers(lines.map((line) => line.replace(NUMBER_LAST, "$2: $1"))), ROW);
   if (numbered.length > 0) return joinNumbered(numbered, Number(PAGES_READ.exec(lines.join("\n"))?.[1] ?? Infinity));
   const byOffset = rowsOf(lines, OFFSET_ROW);
   return byOffset.length > 0 ? { data: joinByOffset(byOffset, lines) } : undefined;
@@ -77,12 +83,15 @@ export function filesInListing(text: string): Buffer[] {
   return [...text.matchAll(FILE_ROW)].map(([, digits = ""]) => Buffer.from(digits.replaceAll(" ", ""), "hex"));
 }
 
-/** Tools count in decimal or in hex, and do not say which. The right one leaves the fewer gaps. */
+/** Tools count in decimal or in hex, by row or by byte, and do not say which. The right one leaves the fewer gaps. */
 function numbersOf(rows: readonly Row[]): number[] {
   const gaps = (numbers: number[]): number =>
     numbers.filter((n, index) => n - 1 !== (numbers[index - 1] ?? n - 1)).length;
   const decimal = rows.map(({ address }) => (/^\d+$/.test(address) ? Number(address) : Number.NaN));
   const hex = rows.map(({ address }) => Number.parseInt(address, 16));
+  const size = (rows[0]?.digits.length ?? 0) / 2;
+  const byOffset = hex.map((offset) => offset / size);
+  if (rows.length > 2 && gaps(byOffset) === 0 && byOffset.every(Number.isInteger)) return byOffset;
   return decimal.some(Number.isNaN) || gaps(hex) < gaps(decimal) ? hex : decimal;
 }
 

@@ -55,12 +55,26 @@ export async function readProtection(pages: Pages, chip: Type2Chip, staticPage: 
   if (cfg0) return { ...found, cfg0, passwordFrom: auth0 ? cfg0.readUInt8(auth0.byte) : Infinity };
   // The readable pages end early. Either a password guards reading from there on, or the chip is smaller than it says.
   const passwordFrom = await pages.findEnd(last);
-  // The last page of a smaller chip would read as zeros, where a lock page has a mark.
-  if (passwordFrom > end && (!lockPage || lockPage.some((byte) => byte !== 0))) return { ...found, passwordFrom };
   const userEnd = USER_END_BY_PAGES[passwordFrom];
-  const tooSmall = new TagError("TOO_SMALL", `the chip seems to be smaller than the ${name} that it says it is`);
   const from = userEnd ?? Math.max(STATIC_PAGES, passwordFrom - USUAL_LAST_PAGES);
-  return { ...found, passwordFrom, doubt: { from, error: userEnd ? tooSmall : passwordError() } };
+  // The last page of a smaller chip would read as zeros, where a lock page has a mark.
+  const passesLockPage = passwordFrom > end && (!userEnd || lockPage?.some((byte) => byte !== 0));
+  if (from >= end || passesLockPage) return { ...found, passwordFrom };
+  const tooSmall = `the chip seems to be smaller than the ${name} that it says it is, or has a password for reading`;
+  return {
+    ...found,
+    passwordFrom,
+    doubt: { from, error: userEnd ? new TagError("TOO_SMALL", tooSmall) : passwordError() },
+  };
+}
+
+/** A fake may wrap around where its memory ends, so page 0 is looked for where each smaller chip would end. */
+export async function checkNoWrap(pages: Pages, { end }: Type2Chip, lastWritten: number): Promise<void> {
+  for (const [size, userEnd] of Object.entries(USER_END_BY_PAGES)) {
+    if (userEnd > lastWritten || userEnd >= end) continue;
+    const [first, again] = [await pages.glance(0), await pages.glance(Number(size))];
+    if (first && again?.equals(first)) throw new TagError("TOO_SMALL", `the chip has only ${size} pages`);
+  }
 }
 
 /** Bit n of the static lock bytes locks page n, and the lowest three bits freeze the others. */

@@ -9,6 +9,7 @@ import { fastReadEnd, identify, mirrorOf, type Type2Chip } from "./chips.ts";
 import { claimedEnd, containerUpTo, isForNdef, mayRead, mayWrite } from "./container.ts";
 import { CC_PAGE, FIRST_DATA_PAGE, PAGE_SIZE, Pages, SECTOR_PAGES, STATIC_LOCK_PAGE, STATIC_PAGES } from "./pages.ts";
 import {
+  checkNoWrap,
   isProtectionKnown,
   lockWrites,
   obstacleAt,
@@ -86,7 +87,10 @@ function dataAreaOf(layout: Layout): DataArea {
       if (pageOf(block) < writableEnd(layout)) return obstacleAt(chip, protection, pageOf(block));
       return new TagError("TOO_SMALL", "the message would reach the last pages of a chip that llcpd does not know");
     },
-    rehearse: (blocks) => tryWrites(layout, blocks.map(pageOf)),
+    async rehearse(blocks: readonly number[]): Promise<void> {
+      await checkNoWrap(pages, chip, pageOf(Math.max(...blocks)));
+      await tryWrites(layout, blocks.map(pageOf));
+    },
     write: (block, data) => pages.write(pageOf(block), data),
   };
 }
