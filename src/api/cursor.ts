@@ -15,7 +15,11 @@ const MAX_FILE_BYTES = 1024;
 export async function readCursor(path: string): Promise<Place | undefined> {
   const seq = await readWord(path, /^\d{1,15}$/, "one whole number");
   if (seq === undefined) return undefined;
-  return { seq: Number(seq), inbox: await readWord(path + INBOX_SUFFIX, INBOX_ID, "the identity of an inbox") };
+  return { seq: Number(seq), inbox: await readInboxId(path + INBOX_SUFFIX) };
+}
+
+export function readInboxId(path: string): Promise<string | undefined> {
+  return readWord(path, INBOX_ID, "the identity of an inbox");
 }
 
 /** The number goes first: a crash between the two files then repeats messages, and skips none. */
@@ -36,7 +40,7 @@ async function readWord(path: string, form: RegExp, meaning: string): Promise<st
 }
 
 /** Leaves a file that holds the word already, which spares an SD card. */
-async function writeWord(path: string, word: string): Promise<void> {
+export async function writeWord(path: string, word: string): Promise<void> {
   if ((await readWord(path, /./, "a word").catch(() => undefined)) === word) return;
   await writeDurably(path, `${word}\n`).catch((error: unknown) => {
     throw new LlcpdError("BAD_CURSOR", `cannot write the cursor ${path}: ${messageOf(error)}`);

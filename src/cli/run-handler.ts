@@ -43,7 +43,6 @@ export async function runHandler(handler: Handler, input: string, variables: Nod
     complain(`${program} took over ${timeoutSeconds} s, and was ended`);
     return !stopping.aborted;
   }
-  if (signal === "SIGINT" || signal === "SIGTERM") throw new LlcpdError("CANCELLED", `${program} was interrupted`);
   if (status === 0) return true;
   const signalled = signal !== null || SIGNAL_STATUSES.has(status);
   await sleep(systemClock, SIGNAL_LAG_MS[signalled ? "afterSignal" : "afterFailure"], stopping);

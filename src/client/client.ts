@@ -16,9 +16,8 @@ import type {
   TapParams,
   TapResult,
 } from "../api/protocol.ts";
-import { cancelledError } from "../base/errors.ts";
+import { DaemonConnection } from "./daemon-socket.ts";
 import { type ClientEvent, events, type SubscribeOptions } from "./events.ts";
-import { RequestConnection } from "./requests.ts";
 
 export interface ClientOptions {
   /** The default is LLCPD_SOCKET, then the user's own daemon, then the system service. */
@@ -30,7 +29,7 @@ export type Message = MessageParam | Uint8Array;
 
 export class Client {
   readonly #path: string | undefined;
-  #requests: RequestConnection | undefined;
+  #connection: DaemonConnection | undefined;
 
   constructor({ socket }: ClientOptions = {}) {
     this.#path = socket;
@@ -84,9 +83,21 @@ export class Client {
     method: Name,
     { signal, onProgress, onDelivered, message, ...params }: RequestOptions & { readonly message?: Message },
   ): Promise<Methods[Name]["result"]> {
-    if (signal?.aborted) throw cancelledError();
-    if (!this.#requests || this.#requests.closed) this.#requests = new RequestConnection(this.#path);
     const param = message instanceof Uint8Array ? { ndef: message } : message;
-    return this.#requests.send(method, { ...params, message: param }, { signal, onProgress, onDelivered });
+    const connection = this.#connection ?? new DaemonConnection(this.#path);
+    const answer = connection.calls.call(method, { ...params, message: param }, { signal, onProgress, onDelivered });
+    if (!this.#connection) void this.#readUntilIdle(connection);
+    return answer;
+  }
+
+  async #readUntilIdle(connection: DaemonConnection): Promise<void> {
+    this.#connection = connection;
+    try {
+      while (!connection.calls.idle) await connection.read();
+    } catch (error) {
+      connection.calls.end(error as Error);
+    }
+    this.#connection = undefined;
+    connection.close();
   }
 }

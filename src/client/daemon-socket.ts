@@ -1,31 +1,13 @@
 /** The client's end of the socket: finds the daemon, writes requests and reads what comes back. */
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
+import { LONGEST_EVENT } from "../api/line-limits.ts";
 import { socketAddress, socketCandidates } from "../api/paths.ts";
-import type { RequestId } from "../api/protocol.ts";
-import { codeOf, type FailedTag, LlcpdError, messageOf } from "../base/errors.ts";
+import type { Methods } from "../api/protocol.ts";
+import { errorFrom } from "../api/rpc-errors.ts";
+import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import { readLines } from "../base/lines.ts";
-
-/** This limit is above the largest event that the daemon can be set to send. */
-const MAX_LINE_LENGTH = 256 * 1024 * 1024;
-
-/** A response or a notification. */
-export interface DaemonLine {
-  readonly id?: RequestId;
-  readonly result?: unknown;
-  readonly error?: { readonly message?: string; readonly data?: { readonly code?: string; readonly tag?: FailedTag } };
-  readonly method?: string;
-  readonly params?: { readonly id?: RequestId };
-}
-
-export function errorIn({ error }: DaemonLine): LlcpdError | undefined {
-  return (
-    error &&
-    new LlcpdError(error.data?.code ?? "INTERNAL_ERROR", error.message ?? "the daemon gave no reason", {
-      tag: error.data?.tag,
-    })
-  );
-}
+import { Calls, type DaemonLine, type Notified } from "./calls.ts";
 
 /** Tries the given socket, or else the user's own daemon and then the system service. */
 export async function connectToDaemon(given: string | undefined): Promise<Socket> {
@@ -35,7 +17,7 @@ export async function connectToDaemon(given: string | undefined): Promise<Socket
     const socket = connect(socketAddress(path));
     try {
       await once(socket, "connect");
-      // A socket error also ends `readFromDaemon`, which reports it.
+      // A socket error also ends the reading of lines, which reports it.
       return socket.on("error", () => {});
     } catch (error) {
       const code = codeOf(error);
@@ -55,22 +37,49 @@ function withBase64(this: Record<string, unknown>, key: string, value: unknown):
   return original instanceof Uint8Array ? Buffer.from(original).toString("base64") : value;
 }
 
-export function sendRequest(socket: Socket, id: number | undefined, method: string, params: object): void {
-  socket.write(`${JSON.stringify({ jsonrpc: "2.0", id, method, params }, withBase64)}\n`);
-}
+/** It reads only when asked to, so a slow subscriber holds the daemon back. Requests go out in order. */
+export class DaemonConnection {
+  readonly calls = new Calls((request) => {
+    const line = `${JSON.stringify(request, withBase64)}\n`;
+    this.#withSocket((socket) => socket.write(line));
+  });
+  readonly #socket: Promise<Socket>;
+  readonly #lines = this.#readLines();
 
-/** Yields what the daemon sends, and always ends by throwing: DISCONNECTED, or the daemon's reason for hanging up. */
-export async function* readFromDaemon(socket: Socket): AsyncGenerator<DaemonLine> {
-  try {
-    for await (const line of readLines(socket, MAX_LINE_LENGTH)) {
-      const value: DaemonLine = Object(JSON.parse(line));
-      if (value.id === null && value.error) throw errorIn(value);
-      yield value;
-    }
-  } catch (error) {
-    if (error instanceof LlcpdError) throw error;
-  } finally {
-    socket.destroy();
+  constructor(path: string | undefined) {
+    this.#socket = connectToDaemon(path);
   }
-  throw new LlcpdError("DISCONNECTED", "the connection to llcpd has ended");
+
+  /** Reads one line, and resolves to it if it is for a subscriber. Rejects once the connection has ended. */
+  async read(): Promise<Notified | undefined> {
+    const { value } = await this.#lines.next();
+    if (!value) throw new LlcpdError("DISCONNECTED", "the connection to llcpd has ended");
+    // An error without an ID says why the daemon hangs up.
+    if (value.id === null && value.error) throw errorFrom(value.error);
+    return this.calls.receive(value);
+  }
+
+  /** Makes one call, on a connection that has nothing else to read. */
+  async ask<Name extends keyof Methods>(method: Name, params: object): Promise<Methods[Name]["result"]> {
+    const [answer] = await Promise.all([this.calls.call(method, params), this.read()]);
+    return answer;
+  }
+
+  close(): void {
+    this.#withSocket((socket) => socket.destroy());
+  }
+
+  /** A failure to connect is reported by `read`. */
+  #withSocket(use: (socket: Socket) => void): void {
+    this.#socket.then(use, () => {});
+  }
+
+  async *#readLines(): AsyncGenerator<DaemonLine, undefined> {
+    const socket = await this.#socket;
+    try {
+      for await (const line of readLines(socket, LONGEST_EVENT)) yield JSON.parse(line) ?? {};
+    } catch (error) {
+      if (error instanceof LlcpdError) throw error;
+    }
+  }
 }

@@ -1,11 +1,14 @@
 /** The client's subscription, which reconnects by itself and resumes after the last message. */
-import { resumeAfter } from "../api/place.ts";
+import { type Place, resumeAfter } from "../api/place.ts";
 import type { Notifications, Subscribed, SubscribeParams } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
-import { connectToDaemon, errorIn, readFromDaemon, sendRequest } from "./daemon-socket.ts";
+import type { Notified, Tagged } from "./calls.ts";
+import { DaemonConnection } from "./daemon-socket.ts";
 
 const RETRY_MS = { first: 50, longest: 1000 };
+/** How long the daemon may take to tell its uptime. The limit doubles with each answer that is slower. */
+const PROMPT_MS = 20;
 const RETRYABLE_CODES: ReadonlySet<string | undefined> = new Set(["NO_DAEMON", "DISCONNECTED", "TOO_MANY_CLIENTS"]);
 
 /** The daemon's notifications, and three of the client's own. */
@@ -17,9 +20,7 @@ interface Events extends Notifications {
   stale: { readonly type: string; readonly seq?: number };
 }
 
-export type ClientEvent = {
-  [Type in keyof Events]: { readonly type: Type; readonly data: Events[Type] };
-}[keyof Events];
+export type ClientEvent = Tagged<Events>;
 
 export interface SubscribeOptions extends Omit<SubscribeParams, "timed"> {
   /** Leaves out each event that is older than this when its turn comes, or is from before the daemon's start. */
@@ -30,23 +31,28 @@ export interface SubscribeOptions extends Omit<SubscribeParams, "timed"> {
   readonly wait?: boolean;
 }
 
+/** Where a subscriber stands once it has handled `event`. Undefined if that leaves the place as it is. */
+export function placeAfter({ type, data }: ClientEvent, place: Partial<Place>): Place | undefined {
+  if (type === "connected") return { seq: resumeAfter(place, data), inbox: data.inbox };
+  if (type === "gap") return { ...place, seq: data.to };
+  return (type === "message" || type === "stale") && data.seq !== undefined ? { ...place, seq: data.seq } : undefined;
+}
+
 /** Subscribes, and after each loss of the connection subscribes again from the last message that it yielded. */
 export async function* events(path: string | undefined, options: SubscribeOptions): AsyncGenerator<ClientEvent> {
-  const { signal, wait = false, maxAgeMs, ...params } = options;
-  let { since, inbox } = params;
+  const { signal, wait = false, maxAgeMs, since, inbox, ...filter } = options;
+  let place: Partial<Place> = { seq: since, inbox };
   let state: "new" | "connected" | "disconnected" = "new";
   for (let retryMs = RETRY_MS.first; !signal?.aborted; retryMs = Math.min(2 * retryMs, RETRY_MS.longest)) {
+    const connection = new DaemonConnection(path);
+    const hangUp = (): void => connection.close();
+    signal?.addEventListener("abort", hangUp);
     try {
-      const timed = maxAgeMs === undefined ? undefined : true;
-      const all = subscribeOnce(path, { ...params, since, inbox, timed }, signal);
-      for await (const event of maxAgeMs === undefined ? all : markStale(all, maxAgeMs)) {
-        if (event.type === "connected") {
-          [state, retryMs] = ["connected", RETRY_MS.first];
-          [since, inbox] = [resumeAfter({ seq: since, inbox }, event.data), event.data.inbox];
-        }
-        if (event.type === "message" || event.type === "stale") since = event.data.seq ?? since;
-        if (event.type === "gap") since = event.data.to;
+      for await (const event of subscribe(connection, { ...filter, since: place.seq, inbox: place.inbox }, maxAgeMs)) {
         if (signal?.aborted) return;
+        state = "connected";
+        retryMs = RETRY_MS.first;
+        place = placeAfter(event, place) ?? place;
         yield event;
       }
     } catch (error) {
@@ -54,42 +60,42 @@ export async function* events(path: string | undefined, options: SubscribeOption
       if (!RETRYABLE_CODES.has(codeOf(error)) || (state === "new" && !wait)) throw error;
       if (state !== "disconnected") yield { type: "disconnected", data: { reason: messageOf(error) } };
       state = "disconnected";
+    } finally {
+      signal?.removeEventListener("abort", hangUp);
+      hangUp();
     }
     await sleep(systemClock, retryMs, signal);
   }
 }
 
-/** Judges each event as it is asked for, since it may have waited in the socket behind a slow handler. */
-async function* markStale(timed: AsyncIterable<ClientEvent>, maxAgeMs: number): AsyncGenerator<ClientEvent> {
-  let startedAt = 0;
-  for await (const { type, data: timedData } of timed) {
-    const { uptimeMs, ...data }: { readonly uptimeMs?: number | null; readonly seq?: number } = Object(timedData);
-    if (type === "connected") startedAt = systemClock.now() - (uptimeMs ?? 0);
-    const ageMs = systemClock.now() - startedAt - (uptimeMs ?? -Infinity);
-    const fresh = type === "connected" || type === "gap" || ageMs <= maxAgeMs;
-    yield fresh ? ({ type, data } as ClientEvent) : { type: "stale", data: { type, seq: data.seq } };
+/** Judges each event's age as it is asked for, since it may have waited in the socket behind a slow handler. */
+async function* subscribe(
+  connection: DaemonConnection,
+  params: SubscribeParams,
+  maxAgeMs: number | undefined,
+): AsyncGenerator<ClientEvent> {
+  const expiry = maxAgeMs === undefined ? undefined : (await startOfDaemon(connection)) + maxAgeMs;
+  const timed = expiry === undefined ? undefined : true;
+  const { uptimeMs: _, ...subscribed } = await connection.ask("subscribe", { ...params, timed });
+  yield { type: "connected", data: subscribed };
+  for (;;) {
+    const event = await connection.read();
+    if (event) yield expiry === undefined ? event : staleAfter(expiry, event);
   }
 }
 
-async function* subscribeOnce(
-  path: string | undefined,
-  params: SubscribeParams,
-  signal?: AbortSignal,
-): AsyncGenerator<ClientEvent> {
-  const socket = await connectToDaemon(path);
-  const hangUp = (): void => void socket.destroy();
-  signal?.addEventListener("abort", hangUp);
-  try {
-    if (signal?.aborted) return;
-    sendRequest(socket, 1, "subscribe", params);
-    for await (const value of readFromDaemon(socket)) {
-      if (value.error) throw errorIn(value);
-      yield (
-        value.method ? { type: value.method, data: value.params } : { type: "connected", data: value.result }
-      ) as ClientEvent;
-    }
-  } finally {
-    signal?.removeEventListener("abort", hangUp);
-    hangUp();
+/** When the daemon started, by our clock. It errs early, by the time that the answer took, so no age is too low. */
+async function startOfDaemon(connection: DaemonConnection): Promise<number> {
+  for (let limitMs = PROMPT_MS; ; limitMs *= 2) {
+    const askedAt = systemClock.now();
+    const { uptimeMs } = await connection.ask("status", {});
+    if (systemClock.now() - askedAt <= limitMs) return askedAt - uptimeMs;
   }
+}
+
+/** `expiry` is when an event from the very start of the daemon would be too old. */
+function staleAfter(expiry: number, { type, data: timed }: Notified): ClientEvent {
+  const { uptimeMs, ...data } = timed as { readonly uptimeMs?: number | null; readonly seq?: number };
+  const fresh = type === "gap" || systemClock.now() <= expiry + (uptimeMs ?? -Infinity);
+  return fresh ? ({ type, data } as ClientEvent) : { type: "stale", data: { type, seq: data.seq } };
 }

@@ -63,6 +63,7 @@ const mqtt = z.strictObject({
   topic: topic.optional(),
   homeAssistant: flag.default(true),
   discoveryPrefix: topic.default("homeassistant"),
+  scanId: oneOf(["url", "serial"]).default("url"),
   allowPush: flag.default(false),
 });
 

@@ -55,7 +55,8 @@ export async function launch(config: Config, dependencies: Dependencies): Promis
       closers.push(await serveSocket(config.socket, { daemon: hub, tap, log }, config.maxMessageBytes));
     }
     if (config.mqtt) {
-      const bridge = await (await import("../mqtt/bridge.ts")).startMqtt(config.mqtt, config.inbox, hub, log);
+      const { startMqtt } = await import("../mqtt/bridge.ts");
+      const bridge = await startMqtt({ ...config, mqtt: config.mqtt }, hub, systemClock, log);
       hub.mqtt = bridge;
       closers.push(() => bridge.close());
     }

@@ -6,6 +6,8 @@ import { bytes } from "../base/bytes.ts";
 
 export const FORMAT_VERSION = 1;
 export const HEADER_FILE = "inbox.json";
+/** A copy of the identity, in a file that is not written again for each message. */
+export const ID_FILE = "inbox.id";
 
 /** What a message file's name says. Retention needs nothing more, so starting up reads no message file. */
 export interface Entry {

@@ -125,7 +125,9 @@ export class FolderStore implements Store, SeqCounter {
   async #load(): Promise<void> {
     const names = (await readdir(this.path)).sort();
     if (names.includes(HEADER_FILE) && !(await this.#header.load())) {
-      await this.#moveAside(HEADER_FILE, "it cannot be read");
+      // The identity may go on only if a message file tells how far `seq` had come.
+      if (names.some(entryOf) && (await this.#header.recover())) this.#reportDamage(HEADER_FILE, "it is written anew");
+      else await this.#moveAside(HEADER_FILE, "it cannot be read");
     }
     for (const name of names) {
       const entry = entryOf(name);
@@ -144,6 +146,7 @@ export class FolderStore implements Store, SeqCounter {
     await this.remember(this.lastSeq).catch((error: unknown) => {
       this.openError = messageOf(error);
     });
+    await this.#header.copyId();
   }
 
   /** Makes the folder again if it was removed. The identity and `seq` go on, so subscribers see only a gap. */
@@ -152,6 +155,7 @@ export class FolderStore implements Store, SeqCounter {
     if (!(await this.#lock.claim()) && !made) return;
     this.#options.log.warn(`inbox: ${this.path} was removed or replaced; going on after message ${this.lastSeq}`);
     this.#header.invalidate();
+    await this.#header.copyId();
     const names = new Set(await readdir(this.path));
     this.#entries.keepOnly((entry) => names.has(nameOf(entry)));
   }
@@ -209,7 +213,11 @@ export class FolderStore implements Store, SeqCounter {
         () => `it is now in ${folder}`,
         (error: unknown) => `it cannot be moved aside: ${messageOf(error)}`,
       );
-    this.#options.log.error(`inbox: ${name} is damaged (${problem}); ${outcome}`);
+    this.#reportDamage(name, `${problem}; ${outcome}`);
+  }
+
+  #reportDamage(name: string, more: string): void {
+    this.#options.log.error(`inbox: ${name} is damaged: ${more}`);
     this.#options.onDamaged();
   }
 

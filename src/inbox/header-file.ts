@@ -2,9 +2,18 @@
 import { createHash, randomUUID } from "node:crypto";
 import { open, readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
+import { readInboxId, writeWord } from "../api/cursor.ts";
 import { writeDurably } from "../base/durable-files.ts";
 import { LlcpdError } from "../base/errors.ts";
-import { decodeInboxHeader, encodeInboxHeader, FORMAT_VERSION, HEADER_FILE, type Header } from "./disk-format.ts";
+import { Turns } from "../base/turns.ts";
+import {
+  decodeInboxHeader,
+  encodeInboxHeader,
+  FORMAT_VERSION,
+  HEADER_FILE,
+  type Header,
+  ID_FILE,
+} from "./disk-format.ts";
 
 export class HeaderFile {
   value: Header = { id: randomUUID(), lastSeq: 0, confirmedSeq: 0 };
@@ -12,7 +21,7 @@ export class HeaderFile {
   readonly #path: string;
   /** What the file holds. Undefined if it has to be written anew. */
   #onDisk: string | undefined;
-  #written: Promise<unknown> = Promise.resolve();
+  readonly #writes = new Turns();
   #synced: Promise<unknown> = Promise.resolve();
 
   constructor(folder: string) {
@@ -34,6 +43,18 @@ export class HeaderFile {
     return true;
   }
 
+  /** Takes the identity from its copy. Resolves to false if there is no sound one. */
+  async recover(): Promise<boolean> {
+    const id = await readInboxId(join(this.#folder, ID_FILE)).catch(() => undefined);
+    if (id) this.value = { ...this.value, id };
+    return id !== undefined;
+  }
+
+  /** Without the copy the inbox still works, so a failure is left for the next start to mend. */
+  async copyId(): Promise<void> {
+    await writeWord(join(this.#folder, ID_FILE), this.value.id).catch(() => {});
+  }
+
   /** Notes that the file may be gone, so that the next `save` writes it. */
   invalidate(): void {
     this.#onDisk = undefined;
@@ -42,14 +63,12 @@ export class HeaderFile {
   /** Resolves once the change would survive a crash of the daemon. After `synced` it would survive a power cut. */
   save(change: Partial<Header> = {}): Promise<void> {
     this.value = { ...this.value, ...change };
-    const written = this.#written.then(() => this.#write());
-    this.#written = written.catch(() => {});
-    return written;
+    return this.#writes.take(() => this.#write());
   }
 
   /** Rejects if the latest write in place could not be synced. */
   async synced(): Promise<void> {
-    await this.#written;
+    await this.#writes.over;
     const synced = this.#synced;
     this.#synced = synced.catch(() => {});
     await synced;

@@ -1,4 +1,5 @@
 /** Numbers and stores each received message, and lets any number of subscribers read on from where they are. */
+import { EventEmitter, once } from "node:events";
 import type { MessageSize, StoredMessage } from "../api/daemon-api.ts";
 import { resumeAfter } from "../api/place.ts";
 import type { Counters, GapEvent, MessageEvent, Status } from "../api/protocol.ts";
@@ -6,6 +7,7 @@ import type { Cancel, Clock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { count } from "../base/strings.ts";
+import { Turns } from "../base/turns.ts";
 import { decodeMessage } from "../ndef/decoder.ts";
 import type { NdefRecord } from "../ndef/record.ts";
 import { Ages } from "./ages.ts";
@@ -42,10 +44,11 @@ export class Inbox {
   readonly #store: Store;
   readonly #context: InboxContext;
   readonly #repeats = new Repeats();
-  readonly #waiting = new Set<() => void>();
+  readonly #writes = new Turns();
+  /** Wakes the subscribers that wait for a message. */
+  readonly #news = new EventEmitter<{ change: [] }>().setMaxListeners(0);
   /** The latest message, so that subscribers that keep up need no read from the disk. */
   #newest: StoredMessage | undefined;
-  #work: Promise<unknown> = Promise.resolve();
   #error: string | undefined;
   #cancelPrune: Cancel = () => {};
   #closed = false;
@@ -55,7 +58,7 @@ export class Inbox {
     this.ages = new Ages(clock);
     this.disk = new DiskWatch(clock, log);
     this.restingTags = new RestingTags(clock);
-    this.#reads = new SharedReads((seq) => this.disk.during(store.readAfter(seq)), clock, log);
+    this.#reads = new SharedReads(store, this.disk, clock, log);
     this.#store = store;
     this.#context = context;
     this.#error = error;
@@ -88,7 +91,7 @@ export class Inbox {
 
   /** Resolves once the writes that have begun are over. */
   get settled(): Promise<unknown> {
-    return this.#work;
+    return this.#writes.over;
   }
 
   get status(): Status["inbox"] {
@@ -129,7 +132,7 @@ export class Inbox {
     while (!signal.aborted && !this.#closed) {
       const last = this.seq;
       if (seq >= last) {
-        await this.#waitForMessage(signal);
+        await once(this.#news, "change", { signal }).catch(() => {});
         continue;
       }
       const next = this.#newest?.event.seq === seq + 1 ? this.#newest : await this.#reads.after(seq, signal);
@@ -147,7 +150,7 @@ export class Inbox {
       this.#closed = true;
       this.#cancelPrune();
     });
-    for (const wake of this.#waiting) wake();
+    this.#news.emit("change");
     await this.restingTags.close();
     await this.#store.close();
   }
@@ -184,7 +187,7 @@ export class Inbox {
     this.#reads.share(message);
     this.ages.note(event.seq, cameAt);
     counters.messages++;
-    for (const wake of this.#waiting) wake();
+    this.#news.emit("change");
     log.info(() => `${reader}: message ${event.seq} by ${via}: ${summary(records)}, ${count(ndef.length, "byte")}`);
     this.#prune();
   }
@@ -224,21 +227,7 @@ export class Inbox {
   }
 
   #enqueue(task: () => Promise<void>): Promise<void> {
-    const done = this.#work.then(() => this.disk.during(task()));
-    this.#work = done.catch(() => {});
-    return done;
-  }
-
-  #waitForMessage(signal: AbortSignal): Promise<void> {
-    return new Promise((resolve) => {
-      const wake = (): void => {
-        this.#waiting.delete(wake);
-        signal.removeEventListener("abort", wake);
-        resolve();
-      };
-      this.#waiting.add(wake);
-      signal.addEventListener("abort", wake);
-    });
+    return this.#writes.take(() => this.disk.during(task()));
   }
 }
 

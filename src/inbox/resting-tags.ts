@@ -4,6 +4,7 @@ import { readFile, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import type { Cancel, Clock } from "../base/clock.ts";
+import { Turns } from "../base/turns.ts";
 
 const FILE = "tags.json";
 const MAX_FILE_BYTES = 64 * 1024;
@@ -26,10 +27,10 @@ export function tagDigest(reader: string, serialNumber: string, ndef: Buffer): s
 export class RestingTags {
   readonly #clock: Clock;
   readonly #tags = new Map<object, string>();
+  readonly #saves = new Turns();
   #path: string | undefined;
   #boot = "";
   #before: Saved | undefined;
-  #saved: Promise<unknown> = Promise.resolve();
   #cancelRenewal: Cancel = () => {};
 
   constructor(clock: Clock) {
@@ -69,7 +70,7 @@ export class RestingTags {
     if (this.#tags.size > 0) this.#save();
     this.#cancelRenewal();
     this.#path = undefined;
-    await this.#saved;
+    await this.#saves.over;
   }
 
   /** The file is not synced, since it means nothing after a boot. If it cannot be written, a tag comes twice. */
@@ -78,7 +79,7 @@ export class RestingTags {
     if (!path) return;
     const text = JSON.stringify({ boot: this.#boot, time: machineTime(), tags } satisfies Saved);
     const write = (): Promise<void> => (tags.length > 0 ? writeFile(path, text, { mode: 0o640 }) : rm(path));
-    this.#saved = this.#saved.then(write).catch(() => {});
+    this.#saves.take(write).catch(() => {});
     this.#cancelRenewal();
     if (tags.length > 0) this.#cancelRenewal = this.#clock.after(RENEW_MS, () => this.#save());
   }

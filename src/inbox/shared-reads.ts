@@ -2,7 +2,9 @@
 import type { StoredMessage } from "../api/daemon-api.ts";
 import { type Clock, sleep } from "../base/clock.ts";
 import type { Log } from "../base/log.ts";
-import { UnreadableError } from "./store.ts";
+import { Turns } from "../base/turns.ts";
+import type { DiskWatch } from "./disk-watch.ts";
+import { type Store, UnreadableError } from "./store.ts";
 
 /** A smaller message is cheaper to read again than to track. */
 const SHARED_FROM_BYTES = 16 * 1024;
@@ -11,34 +13,33 @@ const RETRY_MS = [0, 100, 400, 1500, 3000, 5000, 10_000, 10_000] as const;
 /** These errors say nothing about the file, so it is never passed over for them. */
 const OUT_OF_RESOURCES = /^(EMFILE|ENFILE|ENOMEM|EAGAIN)$/;
 
-type Read = (seq: number) => Promise<StoredMessage | undefined>;
-
 export class SharedReads {
-  readonly #read: Read;
+  readonly #store: Store;
+  readonly #disk: DiskWatch;
   readonly #clock: Clock;
   readonly #log: Log;
-  /** The large messages that somebody still holds, by the `seq` that they come after. */
-  readonly #held = new Map<number, WeakRef<StoredMessage>>();
-  #turn: Promise<unknown> = Promise.resolve();
+  /** The large messages that a subscriber still holds, by `seq`. Without them, each would hold a copy of its own. */
+  readonly #held = new Map<unknown, WeakRef<StoredMessage>>();
+  readonly #turns = new Turns();
 
-  constructor(read: Read, clock: Clock, log: Log) {
-    this.#read = read;
+  constructor(store: Store, disk: DiskWatch, clock: Clock, log: Log) {
+    this.#store = store;
+    this.#disk = disk;
     this.#clock = clock;
     this.#log = log;
   }
 
-  /** Hands `message` to whoever asks for the one after `seq`, for as long as anybody holds it. */
-  share(message: StoredMessage, seq: number = message.event.seq - 1): void {
+  share(message: StoredMessage): void {
     if (message.json.length < SHARED_FROM_BYTES) return;
-    for (const [other, held] of this.#held) if (!held.deref()) this.#held.delete(other);
-    this.#held.set(seq, new WeakRef(message));
+    for (const [seq, held] of this.#held) if (!held.deref()) this.#held.delete(seq);
+    this.#held.set(message.event.seq, new WeakRef(message));
   }
 
   /** The first message after `seq` that can be read. Undefined if there is none, or once `signal` aborts. */
   async after(seq: number, signal: AbortSignal): Promise<StoredMessage | undefined> {
     for (let [from, failures] = [seq, 0]; !signal.aborted; ) {
       try {
-        return await this.#inTurn(from);
+        return await this.#turns.take(() => this.#readAfter(from));
       } catch (error) {
         if (!(error instanceof UnreadableError)) throw error;
         if (failures === 0) this.#log.warn(`inbox: ${error.message}; trying again`);
@@ -52,17 +53,10 @@ export class SharedReads {
     return undefined;
   }
 
-  #inTurn(seq: number): Promise<StoredMessage | undefined> {
-    const result = this.#turn.then(async () => {
-      const held = this.#held.get(seq)?.deref();
-      if (held) return held;
-      const read = await this.#read(seq);
-      if (!read) return undefined;
-      const message = this.#held.get(read.event.seq - 1)?.deref() ?? read;
-      for (const before of new Set([seq, message.event.seq - 1])) this.share(message, before);
-      return message;
-    });
-    this.#turn = Promise.allSettled([result]).then(() => {});
-    return result;
+  async #readAfter(seq: number): Promise<StoredMessage | undefined> {
+    const held = this.#held.get(this.#store.peekAfter(seq)?.seq)?.deref();
+    const message = held ?? (await this.#disk.during(this.#store.readAfter(seq)));
+    if (message) this.share(message);
+    return message;
   }
 }

@@ -10,13 +10,10 @@ const MAX_ATTRIBUTE_LENGTH = 1024;
 export function discovery(config: MqttConfig, topics: Topics): [topic: string, payload: string][] {
   const id = `llcpd_${topics.name}`;
   const device = { identifiers: [id], name: `llcpd ${topics.name}`, model: "PN532 reader", sw_version: VERSION };
-  const entity = (object: string, name: string): object => ({
-    name,
-    unique_id: `${id}_${object}`,
-    availability_topic: topics.availability,
-    qos: 1,
-    device,
-  });
+  const entity = (object: string, name: string): object => ({ name, unique_id: `${id}_${object}`, qos: 1, device });
+  // The event entity has no availability: coming back counts as a change of state, and would run automations again.
+  const available = { availability_topic: topics.availability };
+  const push = { ...entity("push", "Push"), ...available, command_topic: topics.push };
   const components: [component: string, object: string, payload: object | false][] = [
     ["event", "message", { ...entity("message", "Message"), state_topic: topics.event, event_types: ["message"] }],
     [
@@ -24,6 +21,7 @@ export function discovery(config: MqttConfig, topics: Topics): [topic: string, p
       "reader",
       {
         ...entity("reader", "Reader"),
+        ...available,
         state_topic: topics.reader,
         payload_on: "up",
         payload_off: "down",
@@ -31,7 +29,7 @@ export function discovery(config: MqttConfig, topics: Topics): [topic: string, p
       },
     ],
     ["tag", "scanner", { topic: topics.scan, device }],
-    ["notify", "push", config.allowPush && { ...entity("push", "Push"), command_topic: topics.push }],
+    ["notify", "push", config.allowPush && push],
   ];
   return components.map(([component, object, payload]) => [
     `${config.discoveryPrefix}/${component}/${id}/${object}/config`,

@@ -2,12 +2,16 @@
 import { readCursor, writeCursor } from "../api/cursor.ts";
 import type { DaemonApi, StoredMessage } from "../api/daemon-api.ts";
 import { type Place, resumeAfter } from "../api/place.ts";
+import type { GapEvent } from "../api/protocol.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
+import { Turns } from "../base/turns.ts";
 import type { BrokerConnection } from "./broker-connection.ts";
 import type { Topics } from "./topics.ts";
 
-/** MQTT 3.1.1 refuses a packet only by hanging up. This many hang-ups on one message are taken for a refusal. */
-const HANG_UPS_TO_SHORTEN = 3;
+/** This many hang-ups on one packet by a 3.1.1 broker are taken for a refusal. */
+const HANG_UPS_TO_REFUSE = 3;
+/** A smaller message is never blamed for a hang-up. */
+const LARGE_BYTES = 16 * 1024;
 
 export class MessageFeed {
   /** The last `seq` that the broker has taken. */
@@ -16,12 +20,9 @@ export class MessageFeed {
   readonly #topics: Topics;
   readonly #cursor: string | false;
   readonly #report: (problem: string) => void;
-  #saved: Promise<void> = Promise.resolve();
-  /** The hang-ups on the message after `seq`. */
+  readonly #saves = new Turns();
+  /** The hang-ups on what comes after `seq`. Infinity once the broker has refused it in so many words. */
   #hangUps = 0;
-  #refused = false;
-  /** The size of the smallest message that hang-ups have shown to be too large. */
-  #tooLarge = Infinity;
 
   constructor(daemon: DaemonApi, topics: Topics, cursor: string | false, report: (problem: string) => void) {
     this.#daemon = daemon;
@@ -50,41 +51,50 @@ export class MessageFeed {
     const write = async (): Promise<void> => {
       if (path) await writeCursor(path, { seq: this.seq, inbox: this.#daemon.inboxId });
     };
-    this.#saved = this.#saved.then(write).catch((error: unknown) => this.#report(messageOf(error)));
-    return this.#saved;
+    return this.#saves.take(write).catch((error: unknown) => this.#report(messageOf(error)));
   }
 
   /** Publishes until the connection ends or the broker refuses a packet. */
   async run(connection: BrokerConnection): Promise<void> {
     for await (const item of this.#daemon.follow(this.seq, connection.ended)) {
-      if ("event" in item) await this.#publish(connection, item);
-      else await connection.publish(this.#topics.gap, JSON.stringify(item));
-      [this.seq, this.#hangUps, this.#refused] = ["event" in item ? item.event.seq : item.to, 0, false];
+      await ("event" in item ? this.#publishMessage(connection, item) : this.#publishGap(connection, item));
+      this.seq = "event" in item ? item.event.seq : item.to;
+      this.#hangUps = 0;
       await this.save();
     }
   }
 
-  async #publish(connection: BrokerConnection, message: StoredMessage): Promise<void> {
+  async #publishMessage(connection: BrokerConnection, message: StoredMessage): Promise<void> {
     const { json, event } = message;
-    if (!this.#refused) {
-      try {
-        return await connection.publish(this.#topics.message, json);
-      } catch (error) {
-        this.#refused = this.#meansTooLarge(error, json.length, connection);
-        if (!this.#refused || connection.ended.aborted) throw error;
-      }
-    }
+    if (await this.#offer(connection, this.#topics.message, json, "TOO_LARGE", json.length >= LARGE_BYTES)) return;
     await connection.publish(this.#topics.message, shortForm(message));
     this.#report(`message ${event.seq} is too large for the broker at ${json.length} bytes, and went in short form`);
   }
 
-  #meansTooLarge(error: unknown, bytes: number, { largestTaken }: BrokerConnection): boolean {
-    if (codeOf(error) === "TOO_LARGE") return true;
-    // A hang-up says nothing of the size if the connection never worked, or has carried a packet as large.
-    if (codeOf(error) !== "HUNG_UP" || largestTaken === 0 || bytes <= largestTaken) return false;
-    if (++this.#hangUps < HANG_UPS_TO_SHORTEN && bytes < this.#tooLarge) return false;
-    this.#tooLarge = Math.min(this.#tooLarge, bytes);
-    return true;
+  /** A gap that is refused holds nothing up, since a subscriber can tell it from `seq` too. */
+  async #publishGap(connection: BrokerConnection, gap: GapEvent): Promise<void> {
+    if (await this.#offer(connection, this.#topics.gap, JSON.stringify(gap), "REJECTED", true)) return;
+    this.#report(`${this.#topics.gap}: the broker refused the news that messages ${gap.from} to ${gap.to} are gone`);
+  }
+
+  /** Resolves to false if the broker refuses the packet: with the code `refusal`, or by hanging up if it is `suspect`. */
+  async #offer(
+    connection: BrokerConnection,
+    topic: string,
+    payload: Buffer | string,
+    refusal: string,
+    suspect: boolean,
+  ): Promise<boolean> {
+    if (this.#hangUps >= HANG_UPS_TO_REFUSE) return false;
+    try {
+      await connection.publish(topic, payload);
+      return true;
+    } catch (error) {
+      if (codeOf(error) === refusal) this.#hangUps = Infinity;
+      if (codeOf(error) === "HUNG_UP" && suspect && !connection.givesReasons) this.#hangUps++;
+      if (this.#hangUps < HANG_UPS_TO_REFUSE) throw error;
+      return false;
+    }
   }
 }
 

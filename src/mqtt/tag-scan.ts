@@ -29,7 +29,7 @@ export async function scanId(
 }
 
 /** The serial number in the form that Home Assistant's other PN532 readers use. Undefined for a random one. */
-function serialId({ serialNumber, randomId }: TagEvent): string | undefined {
+export function serialId({ serialNumber, randomId }: TagEvent): string | undefined {
   return randomId ? undefined : serialNumber.toUpperCase().replaceAll(":", "-");
 }
 

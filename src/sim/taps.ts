@@ -1,10 +1,12 @@
 /** The `tap` method: holds simulated phones and tags to the simulated readers, one at a time. */
+
 import { type DaemonApi, received, type Tap } from "../api/daemon-api.ts";
 import { checkParams, messageBytes, NotSimulatedError, ParamsError, tapParams } from "../api/params.ts";
 import type { TagEvent, TapResult } from "../api/protocol.ts";
 import { EMPTY } from "../base/bytes.ts";
 import { sleep } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
+import { Turns } from "../base/turns.ts";
 import { RESELECT_MS } from "../tags/emulation/serve-as-tag.ts";
 import { PHONES } from "./profiles.ts";
 import type { Simulator } from "./simulator.ts";
@@ -28,7 +30,7 @@ function choose<T>(field: string, name: string, choices: Readonly<Record<string,
 export class Taps {
   readonly #simulators: ReadonlyMap<string, Simulator>;
   readonly #stopping: AbortSignal;
-  readonly #last = new Map<Simulator, Promise<unknown>>();
+  readonly #turns = new Map<Simulator, Turns>();
   readonly #tagStates = new Map<string, TagEvent["state"]>();
 
   /** `simulators` is keyed by reader name. `stopping` cancels every tap. */
@@ -48,15 +50,11 @@ export class Taps {
     const send = message === undefined ? undefined : messageBytes(message, MAX_MESSAGE_BYTES);
     const profile = choose("phone", phone ?? "android-7", PHONES);
     const made = tag === undefined ? undefined : makeTag(choose<Kind>("tag", tag, KINDS), send);
-    const turn = this.#last.get(simulator) ?? Promise.resolve();
-    const tapped = turn.then(() =>
+    const turns = this.#turns.get(simulator) ?? new Turns();
+    this.#turns.set(simulator, turns);
+    return turns.take(() =>
       made ? this.#tapTag(reader, simulator, made, signal) : tapPhone(simulator, profile, send, signal),
     );
-    this.#last.set(
-      simulator,
-      tapped.catch(() => {}),
-    );
-    return tapped;
   };
 
   async #tapTag(reader: string, simulator: Simulator, tag: SimulatedTag, signal: AbortSignal): Promise<TapResult> {

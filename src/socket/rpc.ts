@@ -1,20 +1,8 @@
-/** JSON-RPC 2.0: its envelopes and its error numbers. */
+/** JSON-RPC 2.0: the envelopes of requests and results. */
 import { z } from "zod";
-import { ParamsError } from "../api/params.ts";
 import type { RequestId } from "../api/protocol.ts";
-import { failedTagOf, LlcpdError, messageOf } from "../base/errors.ts";
+import { LlcpdError, messageOf } from "../base/errors.ts";
 import { pathText, validate } from "../base/validate.ts";
-
-const RPC_ERROR_NUMBERS: Readonly<Record<string, number>> = {
-  PARSE_ERROR: -32700,
-  INVALID_REQUEST: -32600,
-  LINE_TOO_LONG: -32600,
-  METHOD_NOT_FOUND: -32601,
-  INVALID_PARAMS: -32602,
-  INTERNAL_ERROR: -32603,
-};
-/** The number for all of llcpd's own errors. `data.code` tells them apart. */
-const SERVER_ERROR = -32000;
 
 export const requestId = z.union([z.string().max(256), z.number(), z.null()], "must be a number or a short string");
 const request = z.object({
@@ -43,7 +31,7 @@ export function parseRequest(value: unknown): RpcRequest {
 
 /** The ID of a request, even if the rest of the request is invalid. */
 export function requestIdOf(value: unknown): RequestId {
-  return requestId.safeParse(Object(value).id).data ?? null;
+  return request.pick({ id: true }).safeParse(value).data?.id ?? null;
 }
 
 /** Matches an `id` that only "jsonrpc" and "method" come before. */
@@ -61,16 +49,6 @@ export function requestIdAtStart(start: string): RequestId {
 
 export function success(id: RequestId, result: unknown): object {
   return { jsonrpc: "2.0", id, result };
-}
-
-export function failure(id: RequestId, error: unknown): object {
-  const code = error instanceof LlcpdError ? error.code : "INTERNAL_ERROR";
-  const data = { code, tag: failedTagOf(error), ...(error instanceof ParamsError && { field: error.field }) };
-  return {
-    jsonrpc: "2.0",
-    id,
-    error: { code: RPC_ERROR_NUMBERS[code] ?? SERVER_ERROR, message: messageOf(error), data },
-  };
 }
 
 export function notification(method: string, params: unknown): object {

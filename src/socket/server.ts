@@ -3,13 +3,14 @@ import { once } from "node:events";
 import { mkdir } from "node:fs/promises";
 import { createServer, type Socket } from "node:net";
 import { dirname } from "node:path";
+import { longestRequest } from "../api/line-limits.ts";
 import { socketAddress } from "../api/paths.ts";
+import { failure } from "../api/rpc-errors.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { LlcpdError, messageOf } from "../base/errors.ts";
 import { listenExclusively } from "../base/unix-socket.ts";
 import { Budget } from "./budget.ts";
 import { ClientWriter } from "./client-writer.ts";
-import { failure } from "./rpc.ts";
 import { Session, type SessionContext } from "./session.ts";
 
 export const MAX_CLIENTS = 256;
@@ -20,18 +21,13 @@ const UMASK = 0o117;
 /** How long clients get to read their last lines. */
 const CLOSE_GRACE_MS = 200;
 
-/** A line has room for the largest message twice over in base64, as `ndef` and as the payloads of `records`. */
-export function maxLineLength(maxMessageBytes: number): number {
-  return 3 * maxMessageBytes + 65_536;
-}
-
 /** Listens on the socket, and returns the function that closes it. */
 export async function serveSocket(
   path: string,
   context: SessionContext,
   maxMessageBytes: number,
 ): Promise<() => Promise<void>> {
-  const longest = maxLineLength(maxMessageBytes);
+  const longest = longestRequest(maxMessageBytes);
   const budget = new Budget(Math.max(BUDGET_BYTES, 2 * longest), systemClock, () => context.daemon.waitingBytes);
   const limits = { maxLineLength: longest, budget };
   const sockets = new Set<Socket>();

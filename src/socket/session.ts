@@ -5,12 +5,13 @@ import type { CallerOptions, DaemonApi, Tap } from "../api/daemon-api.ts";
 import { checkParams, subscribeParams } from "../api/params.ts";
 import { resumeAfter } from "../api/place.ts";
 import type { Progress, RequestId, Subscribed } from "../api/protocol.ts";
+import { failure } from "../api/rpc-errors.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { ClientWriter } from "./client-writer.ts";
 import { type LineLimits, requestLines } from "./request-lines.ts";
-import { failure, parseLine, parseRequest, type RpcRequest, requestId, requestIdOf, success } from "./rpc.ts";
+import { parseLine, parseRequest, type RpcRequest, requestId, requestIdOf, success } from "./rpc.ts";
 import { feedSubscriber } from "./subscription.ts";
 
 const METHODS = ["subscribe", "status", "push", "get", "lock", "read", "cancel", "tap"];

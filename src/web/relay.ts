@@ -1,15 +1,15 @@
 /** Joins one WebSocket to a connection of its own to the daemon: a frame is a line. Each side waits for the other. */
 import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
+import { LONGEST_EVENT } from "../api/line-limits.ts";
+import { failure } from "../api/rpc-errors.ts";
 import type { Clock } from "../base/clock.ts";
-import { codeOf, messageOf } from "../base/errors.ts";
+import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import { readLines } from "../base/lines.ts";
 import { connectToDaemon } from "../client/daemon-socket.ts";
 
 /** The status codes of a close frame. */
 const Close = { unsupportedData: 1003, tryAgainLater: 1013 } as const;
-/** The daemon's largest event, with `maxMessageBytes` at its highest, is shorter than this. */
-const MAX_LINE_LENGTH = 128 * 1024 * 1024;
 /** A browser that leaves a ping unanswered for this long is cut off, which also cancels the writes that it queued. */
 export const PING_EVERY_MS = 30_000;
 
@@ -35,11 +35,11 @@ export async function relay(browser: WebSocket, { socket, mayLock, clock }: Rela
     browser.on("close", () => daemon.destroy());
     if (browser.readyState !== browser.OPEN) daemon.destroy();
     // While a tab does not read, this loop does not either, and the daemon later feeds it from the inbox.
-    for await (const line of readLines(daemon, MAX_LINE_LENGTH)) await send(browser, line);
+    for await (const line of readLines(daemon, LONGEST_EVENT)) await send(browser, line);
   } catch (error) {
     const code = codeOf(error) ?? "";
     const reason = ["NO_DAEMON", "NO_PERMISSION", "BAD_SOCKET"].includes(code) ? code : "DISCONNECTED";
-    await send(browser, JSON.stringify(errorResponse(null, reason, messageOf(error))));
+    await send(browser, JSON.stringify(failure(null, new LlcpdError(reason, messageOf(error)))));
   }
   browser.close(Close.tryAgainLater, "no connection to the daemon");
 }
@@ -88,11 +88,9 @@ function refuseLock(line: string): string | undefined {
   if (![value].flat().some((request) => Object(request).method === "lock")) return undefined;
   const { id } = Object(value);
   const message = "a tag can be locked only from the reader's own machine, or through an SSH tunnel to it";
-  return JSON.stringify(errorResponse(["string", "number"].includes(typeof id) ? id : null, "FORBIDDEN", message));
-}
-
-function errorResponse(id: unknown, code: string, message: string): object {
-  return { jsonrpc: "2.0", id, error: { code: -32000, message, data: { code } } };
+  return JSON.stringify(
+    failure(["string", "number"].includes(typeof id) ? id : null, new LlcpdError("FORBIDDEN", message)),
+  );
 }
 
 /** Resolves once the text has left this process, or the browser has gone. */

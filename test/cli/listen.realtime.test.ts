@@ -55,3 +55,9 @@ test("--cursor replays a new inbox that has grown past it, and says so", async (
   const { stdout, stderr } = await listen("--count", "1", "--json").exited;
   expect([JSON.parse(stdout).seq, stderr]).toEqual([1, expect.stringContaining("another inbox")]);
 });
+
+test.each(["TERM", "INT"])("a handler that dies of SIG%s counts as failed, and listen goes on", async (signal) => {
+  const { listen, place } = await withMessages("a", "b");
+  const { status, stderr } = await listen("--count", "2", ...shell(`kill -${signal} $$`)).exited;
+  expect([status, stderr.split(`ended with SIG${signal}`).length - 1, place()]).toEqual([0, 2, "2\n"]);
+});

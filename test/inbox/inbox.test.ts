@@ -155,7 +155,7 @@ describe("retention", () => {
     await before.inbox.close();
     const first = await inboxAt(path, { maxMessages: 0 });
     await first.add("secret");
-    expect([await first.read(1), fs.readdirSync(path)]).toEqual([["secret"], ["inbox.json"]]);
+    expect([await first.read(1), fs.readdirSync(path)]).toEqual([["secret"], ["inbox.id", "inbox.json"]]);
     await first.inbox.close();
     expect(await (await inboxAt(path, { maxMessages: 0 })).read()).toEqual([{ from: 1, to: 2 }]);
   });
@@ -198,14 +198,32 @@ describe("damage", () => {
     const { path, names } = await filled();
     for (const name of ["inbox.json", `${names[2]}.tmp`, "notes.tmp"]) fs.writeFileSync(join(path, name), "{");
     expect(await (await inboxAt(path)).read()).toEqual(["a", "b", "c"]);
-    expect(fs.readdirSync(path)).toEqual([...names, "damaged", "inbox.json", "notes.tmp"]);
+    expect(fs.readdirSync(path)).toEqual([...names, "inbox.id", "inbox.json", "notes.tmp"]);
+  });
+
+  test("a header of zeros keeps the identity, unless no message file tells the last seq", async () => {
+    const { path, names } = await filled();
+    const reopened = async (damage: (header: string) => void) => {
+      damage(join(path, "inbox.json"));
+      const { inbox, counters } = await inboxAt(path);
+      await inbox.close();
+      return { id: inbox.id, seq: inbox.seq, damaged: counters.damagedFiles };
+    };
+    const zero = (header: string) => fs.writeFileSync(header, Buffer.alloc(201));
+    const { id } = await reopened(() => {});
+    expect(await reopened(zero)).toEqual({ id, seq: 3, damaged: 1 });
+    const restored = await reopened(fs.rmSync);
+    expect(restored.id).not.toBe(id);
+    expect((await reopened(zero)).id).toBe(restored.id);
+    for (const name of names) fs.rmSync(join(path, name));
+    expect((await reopened(zero)).id).not.toBe(restored.id);
   });
 
   test("a newer format is refused and not touched", async () => {
     const { path, names } = await filled();
     fs.writeFileSync(join(path, "inbox.json"), '{"format":"llcpd-inbox","version":2}');
     await expect(inboxAt(path, { maxMessages: 0 })).rejects.toThrow("needs a newer llcpd");
-    expect(fs.readdirSync(path)).toEqual([...names, "inbox.json"]);
+    expect(fs.readdirSync(path)).toEqual([...names, "inbox.id", "inbox.json"]);
   });
 });
 

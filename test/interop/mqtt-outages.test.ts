@@ -99,7 +99,8 @@ test.each([
     { seq: 2, ...short },
     { records: [{ text: "next" }] },
   ]);
-  await until(() => new Set(parsed("event").map(({ seq }) => seq)).size === 3);
+  await until(() => parsed("event").some(({ seq }) => seq === 3));
+  expect(parsed("event").map(({ seq }) => seq)).toEqual([1, 2, 3]);
 });
 
 test("a push that is retained while llcpd is connected counts once, and clearing it pushes nothing", async () => {

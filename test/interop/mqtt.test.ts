@@ -51,9 +51,9 @@ test("availability, the last will, and Home Assistant's discovery and event", as
   const sensor = JSON.parse(on("homeassistant/binary_sensor/llcpd_hall/reader/config")[0]);
   expect(event).toMatchObject({
     unique_id: "llcpd_hall_message",
-    availability_topic: "llcpd/hall/availability",
     device: { identifiers: ["llcpd_hall"] },
   });
+  expect([event.availability_topic, sensor.availability_topic]).toEqual([undefined, "llcpd/hall/availability"]);
   const fired = JSON.parse(on(event.state_topic)[0]);
   expect([event.event_types, fired.text, on(sensor.state_topic).at(-1)]).toEqual([
     [fired.event_type],

@@ -1,7 +1,7 @@
 /** `llcpd listen`: prints the daemon's events, or runs a program for each. */
 import { readCursor, writeCursor } from "../../api/cursor.ts";
 import { type Place, resumeAfter } from "../../api/place.ts";
-import type { ClientEvent } from "../../client/events.ts";
+import { type ClientEvent, placeAfter } from "../../client/events.ts";
 import { type Arguments, command, flag, number, socketOption, text } from "../command.ts";
 import { clientOf } from "../daemon-client.ts";
 import { describeEvent } from "../describe.ts";
@@ -65,13 +65,6 @@ export const listen = command({
     }
   },
 });
-
-/** Undefined for an event that leaves the place as it is. */
-function placeAfter({ type, data }: ClientEvent, place: Partial<Place>): Place | undefined {
-  if (type === "connected") return { seq: resumeAfter(place, data), inbox: data.inbox };
-  if (type === "gap") return { ...place, seq: data.to };
-  return (type === "message" || type === "stale") && data.seq !== undefined ? { ...place, seq: data.seq } : undefined;
-}
 
 /** Resolves to false if a shutdown came before the event was handled. */
 async function handle(event: ClientEvent, args: Arguments<typeof options>, stopping: AbortSignal): Promise<boolean> {

@@ -3,7 +3,7 @@ import { socketCandidates } from "../../api/paths.ts";
 import type { ReaderEvent, Status } from "../../api/protocol.ts";
 import { codeOf, messageOf } from "../../base/errors.ts";
 import { count } from "../../base/strings.ts";
-import { connectToDaemon, errorIn, readFromDaemon, sendRequest } from "../../client/daemon-socket.ts";
+import { DaemonConnection } from "../../client/daemon-socket.ts";
 import type { Config } from "../../config/schema.ts";
 import { describeReader } from "../describe.ts";
 import { SERVICE_SOCKET } from "../service-config.ts";
@@ -33,19 +33,17 @@ export async function askDaemons({ socket }: Config): Promise<DaemonAnswer[]> {
 }
 
 async function ask(socket: string): Promise<DaemonAnswer[]> {
+  const connection = new DaemonConnection(socket);
+  const timer = setTimeout(() => connection.close(), ANSWER_MS);
   try {
-    const connection = await connectToDaemon(socket);
-    connection.setTimeout(ANSWER_MS, () => connection.destroy());
-    sendRequest(connection, 1, "status", {});
-    for await (const line of readFromDaemon(connection)) {
-      if (line.error) throw errorIn(line);
-      if (line.result) return [{ socket, status: line.result as Status }];
-    }
+    return [{ socket, status: await connection.ask("status", {}) }];
   } catch (error) {
-    if (codeOf(error) === "DISCONNECTED") return [{ socket, problem: "it does not answer" }];
-    if (codeOf(error) !== "NO_DAEMON") return [{ socket, problem: messageOf(error) }];
+    if (codeOf(error) === "NO_DAEMON") return [];
+    return [{ socket, problem: codeOf(error) === "DISCONNECTED" ? "it does not answer" : messageOf(error) }];
+  } finally {
+    clearTimeout(timer);
+    connection.close();
   }
-  return [];
 }
 
 export function* describeDaemons(daemons: readonly DaemonAnswer[]): Generator<Finding> {

@@ -1,15 +1,11 @@
 /** A browser's connection to /rpc, for the page and the script. It opens at the first call, and again after a loss. */
-import type { Methods, Notifications, Progress, RequestOptions } from "../../api/protocol.ts";
-import { type Deferred, deferred } from "../../base/deferred.ts";
-import { cancelledError, LlcpdError } from "../../base/errors.ts";
-import type { DaemonLine } from "../../client/daemon-socket.ts";
+import type { Methods, RequestOptions } from "../../api/protocol.ts";
+import { errorFrom } from "../../api/rpc-errors.ts";
+import { LlcpdError } from "../../base/errors.ts";
+import { Calls, type DaemonLine, type Notified } from "../../client/calls.ts";
 
 /** How long a client waits before it connects again. */
 export const RECONNECT_MS = 1000;
-
-export type Notified = {
-  [Type in keyof Notifications]: { readonly type: Type; readonly data: Notifications[Type] };
-}[keyof Notifications];
 
 export interface ConnectionListener {
   notified(event: Notified): void;
@@ -17,18 +13,13 @@ export interface ConnectionListener {
   lost(error: LlcpdError): void;
 }
 
-interface Pending extends RequestOptions {
-  readonly result: Deferred<unknown>;
-}
-
 export class RpcConnection {
   readonly #url: URL;
   readonly #listener: ConnectionListener | undefined;
-  readonly #pending = new Map<unknown, Pending>();
+  readonly #calls = new Calls((request) => this.#send(JSON.stringify(request)));
   #socket: WebSocket | undefined;
   /** The frames that wait for the WebSocket to open. */
   #unsent: string[] = [];
-  #nextId = 1;
 
   /** `base` is the URL of the page or of the script. */
   constructor(base: string, token: string, listener?: ConnectionListener) {
@@ -38,35 +29,23 @@ export class RpcConnection {
     addEventListener("pagehide", () => this.#socket && this.#lose(new LlcpdError("CANCELLED", "the page was left")));
   }
 
-  async call<Name extends keyof Methods>(
+  call<Name extends keyof Methods>(
     method: Name,
     params: Methods[Name]["params"],
     options: RequestOptions = {},
   ): Promise<Methods[Name]["result"]> {
-    const { signal } = options;
-    if (signal?.aborted) throw cancelledError();
-    const [id, result] = [this.#nextId++, deferred<unknown>()];
-    const cancel = (): void => this.#socket && this.#send({ method: "cancel", params: { id } });
-    this.#send({ id, method, params });
-    this.#pending.set(id, { ...options, result });
-    signal?.addEventListener("abort", cancel);
-    try {
-      return (await result.promise) as Methods[Name]["result"];
-    } finally {
-      signal?.removeEventListener("abort", cancel);
-      this.#pending.delete(id);
-    }
+    return this.#calls.call(method, params, options);
   }
 
   /** Ends the subscription and the requests, and tells the listener nothing. */
   close(error: LlcpdError = new LlcpdError("CANCELLED", "the connection was closed")): void {
     this.#socket?.close();
-    [this.#socket, this.#unsent] = [undefined, []];
-    for (const { result } of this.#pending.values()) result.reject(error);
+    this.#socket = undefined;
+    this.#unsent = [];
+    this.#calls.end(error);
   }
 
-  #send(request: object): void {
-    const frame = JSON.stringify({ jsonrpc: "2.0", ...request });
+  #send(frame: string): void {
     this.#socket ??= this.#open();
     if (this.#socket.readyState === WebSocket.OPEN) this.#socket.send(frame);
     else this.#unsent.push(frame);
@@ -80,10 +59,11 @@ export class RpcConnection {
       for (const frame of this.#unsent.splice(0)) socket.send(frame);
     };
     socket.onmessage = ({ data }): void => {
-      const line: DaemonLine = Object(JSON.parse(data));
+      const line: DaemonLine = JSON.parse(data) ?? {};
       // An error without an ID says why the connection is about to end.
-      if (line.id === null) reason = errorOf(line);
-      else this.#dispatch(line);
+      if (line.id === null && line.error) reason = errorFrom(line.error);
+      const event = this.#calls.receive(line);
+      if (event) this.#listener?.notified(event);
     };
     socket.onclose = async (): Promise<void> => {
       if (this.#socket !== socket) return;
@@ -97,20 +77,6 @@ export class RpcConnection {
     this.close(error);
     this.#listener?.lost(error);
   }
-
-  #dispatch(line: DaemonLine): void {
-    const { id, method, params, error, result } = line;
-    if (method === "progress") this.#pending.get(params?.id)?.onProgress?.(params as Progress);
-    else if (method) this.#listener?.notified({ type: method, data: params } as Notified);
-    else if (error) this.#pending.get(id)?.result.reject(errorOf(line));
-    else this.#pending.get(id)?.result.resolve(result);
-  }
-}
-
-function errorOf({ error }: DaemonLine): LlcpdError {
-  return new LlcpdError(error?.data?.code ?? "INTERNAL_ERROR", error?.message ?? "llcpd gave no reason", {
-    tag: error?.data?.tag,
-  });
 }
 
 /** A browser does not tell why a WebSocket failed to open, so this asks by plain HTTP. */

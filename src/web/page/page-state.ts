@@ -9,7 +9,7 @@ import type {
   TagEvent,
   Waiting,
 } from "../../api/protocol.ts";
-import type { Notified } from "../browser/rpc-connection.ts";
+import type { Notified } from "../../client/calls.ts";
 
 /** The oldest messages leave the page once there are more than this, in number or in characters of base64. */
 export const KEPT = { messages: 500, size: 16 * 1024 * 1024 } as const;

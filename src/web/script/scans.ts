@@ -1,8 +1,9 @@
 /** The scans of all NDEFReaders of a page, which share one subscription. */
 import type { PresentTag } from "../../api/protocol.ts";
+import type { Notified } from "../../client/calls.ts";
 import type { LastContact } from "../../client/web-nfc/last-contact.ts";
 import { type Reading, readingOf } from "../../client/web-nfc/readings.ts";
-import { type Notified, RECONNECT_MS, RpcConnection } from "../browser/rpc-connection.ts";
+import { RECONNECT_MS, RpcConnection } from "../browser/rpc-connection.ts";
 import { lyingOn } from "./reader-status.ts";
 
 type Scan = (reading: Reading | "error") => void;
