@@ -27,7 +27,7 @@ test("a tag that is scanned as the broker goes away is not published when it is 
   await online();
   net.swallowing = true;
   await client.tap(undefined, { tag: "no-ndef" });
-  await until(() => net.swallowed.includes("hall/scan"));
+  await until(() => net.swallowed.includes("hall/tag"));
   net.swallowing = false;
   net.cut();
   await online(2);
