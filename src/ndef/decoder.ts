@@ -46,10 +46,18 @@ function decodeRecord(raw: RawRecord, nesting: Nesting): NdefRecord {
   const decoded = content instanceof DecodeError ? { error: content.message } : content;
   const bareNames = namesOf(raw, (name) => (PLAIN_NAME.test(name.toString()) ? name.toString() : ""));
   const bare = { ...bareNames, error: OVER_ALLOWANCE };
-  // Fields that take less room than the error would are free. The cost includes that of the nested records.
-  const cost = Math.max(0, jsonSize({ ...names, ...decoded }) - jsonSize(bare));
-  budget.json = cost > allowed ? allowed : allowed - cost;
-  return cost > allowed ? { ...bare, payload } : { ...names, payload, ...decoded };
+  const { url, value }: RecordContent = decoded;
+  // A smart poster that is too large as a whole loses its nested records first, and its URL last.
+  const lesser = url === undefined ? [] : [{ url, value }, { url }];
+  for (const kept of [decoded, ...lesser.map((part) => ({ ...part, error: OVER_ALLOWANCE }))]) {
+    // Fields that take less room than the error would are free. The cost includes that of the nested records.
+    const cost = Math.max(0, jsonSize({ ...names, ...kept }) - jsonSize(bare));
+    if (cost > allowed) continue;
+    budget.json = allowed - cost;
+    return { ...names, payload, ...kept };
+  }
+  budget.json = allowed;
+  return { ...bare, payload };
 }
 
 function jsonSize(fields: Fields): number {

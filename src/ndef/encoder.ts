@@ -49,7 +49,7 @@ function encodeRecords(records: readonly RecordInit[], parent: string, depth: nu
 }
 
 function encodeRecord(record: RecordInit, parent: string, depth: number): RawRecord {
-  const given = checked(fields, record);
+  const given = withoutStaleRawNames(checked(fields, record));
   const name = nameOf(given);
   const type = given.rawType ?? Buffer.from(name.type);
   const id = given.rawId ?? Buffer.from(checked(textOfAtMost(255), given.id, "id"));
@@ -62,6 +62,13 @@ function encodeRecord(record: RecordInit, parent: string, depth: number): RawRec
     throw new EncodeError([], "an empty record has no type, ID or payload");
   }
   return { tnf: name.tnf, type, id, payload: asBuffer(payload) };
+}
+
+/** A raw name stands beside its text, which is "" if it was too large to decode. Any other text is an edit, and wins. */
+function withoutStaleRawNames(given: Fields): Fields {
+  const unlessEdited = (raw: Buffer | undefined, text: string | undefined): Buffer | undefined =>
+    text && text !== raw?.toString() ? undefined : raw;
+  return { ...given, rawType: unlessEdited(given.rawType, given.type), rawId: unlessEdited(given.rawId, given.id) };
 }
 
 function nameOf({ recordType, tnf, type, rawType, mediaType, url }: Fields): TypeName {

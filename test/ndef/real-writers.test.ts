@@ -29,6 +29,7 @@ describe("binary names", () => {
     const record = one(1, "T", "\x02enhi", hex("E104"));
     expect(record).toMatchObject({ text: "hi", rawId: "4QQ=" });
     expect(describeRecords([record])).toEqual(['  text  "hi" (en) [id 0xe104]']);
+    expect(decodeMessage(encodeMessage([{ ...record, id: "x" }]))[0]).toMatchObject({ id: "x", text: "hi" });
     expect(one(1, "T", "\x02enhi", Buffer.from("é"))).not.toHaveProperty("rawId");
   });
 
@@ -159,10 +160,12 @@ describe("a contact", () => {
     expect(one(2, "text/vcard", text)).toMatchObject({ text, error: expect.stringContaining(error) });
   });
 
-  test("without its payload is written from its text, unless the value was edited", () => {
+  test("without its payload is written from its text, edited or not, and else from its value", () => {
     const { payload, ...record } = one(2, "text/vcard", card("3.0", "FN:Jo", "NOTE:kept"));
     expect(decodeMessage(encodeMessage([record]))[0]?.payload).toBe(payload);
-    expect(() => encodeMessage([{ ...record, value: { name: "Al" } }])).toThrow("value: differs");
+    const nameIn = (edit: object) => decodeMessage(encodeMessage([{ ...record, ...edit }]))[0]?.value;
+    expect(nameIn({ text: card("3.0", "FN:Bo") })).toEqual({ name: "Bo" });
+    expect(nameIn({ text: undefined, value: { name: "Al" } })).toEqual({ name: "Al" });
   });
 
   test("that is damaged still has text", () => {
@@ -187,6 +190,11 @@ describe("what decoding adds", () => {
     const json = JSON.stringify(decoded(...records));
     expect(json.includes('"error":"too large to decode"')).toBe(true);
     expect(json.length).toBeLessThan(3.4 * joinMessage(records).length + 192 * 1024 + 130 * records.length);
+  });
+
+  test.each([300_000, MIB])("leaves the URL and the icon of a poster with an icon of %i bytes", (size) => {
+    const [record] = decoded(poster(raw(2, "image/png", Buffer.alloc(size))));
+    expect([record?.url, Object.keys(record?.value ?? {})]).toEqual(["https://a", ["icons"]]);
   });
 
   test("leaves a long text, a poster with an icon, and the records after a refused one", () => {

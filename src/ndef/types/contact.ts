@@ -1,7 +1,7 @@
 /** The record of a contact: a vCard, whose name, numbers and addresses become the record's value. */
 import { z } from "zod";
 import { DecodeError, tryDecode } from "../../base/errors.ts";
-import { checked, EncodeError, type RecordCodec, type RecordContent, type RecordInit } from "../record.ts";
+import { checked, type RecordCodec, type RecordContent, type RecordInit } from "../record.ts";
 import { charsetIn, decodeCharset, markedCharset, textMediaCodec } from "./text-media.ts";
 import { type Line, type Property, readVcard, writeVcard } from "./vcard.ts";
 
@@ -95,13 +95,9 @@ export function contactCodec(mediaType: string): RecordCodec {
   return {
     decode,
     encode({ value, ...record }: RecordInit, nested: (records: readonly RecordInit[]) => Buffer): Buffer {
-      const given = value === undefined ? undefined : checked(contact, value, "value");
-      const text = record.text ?? (given && writeContact(given));
-      const payload = textMediaCodec(mediaType).encode({ ...record, text }, nested);
-      if (!given || record.text === undefined) return payload;
-      // The text holds more than the value, so it is what gets written. An edit to the value must not vanish.
-      if (JSON.stringify(contact.safeParse(decode(payload).value).data) === JSON.stringify(given)) return payload;
-      throw new EncodeError(["value"], "differs from the card in text: give one of the two");
+      // The text holds more than the value, so it is what gets written.
+      const text = record.text ?? (value === undefined ? undefined : writeContact(checked(contact, value, "value")));
+      return textMediaCodec(mediaType).encode({ ...record, text }, nested);
     },
   };
 }
