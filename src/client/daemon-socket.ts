@@ -1,13 +1,13 @@
 /** The client's end of the socket: finds the daemon, writes requests and reads what comes back. */
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
+import { Calls, type DaemonLine, type Notified } from "../api/calls.ts";
 import { LONGEST_EVENT } from "../api/line-limits.ts";
 import { socketAddress, socketCandidates } from "../api/paths.ts";
 import type { Methods } from "../api/protocol.ts";
 import { errorFrom } from "../api/rpc-errors.ts";
 import { codeOf, LlcpdError, messageOf } from "../base/errors.ts";
 import { readLines } from "../base/lines.ts";
-import { Calls, type DaemonLine, type Notified } from "./calls.ts";
 
 /** Tries the given socket, or else the user's own daemon and then the system service. */
 export async function connectToDaemon(given: string | undefined): Promise<Socket> {

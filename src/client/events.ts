@@ -1,9 +1,10 @@
 /** The client's subscription, which reconnects by itself and resumes after the last message. */
+
+import type { Notified, Tagged } from "../api/calls.ts";
 import { type Place, resumeAfter } from "../api/place.ts";
 import type { Notifications, Subscribed, SubscribeParams } from "../api/protocol.ts";
 import { sleep, systemClock } from "../base/clock.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
-import type { Notified, Tagged } from "./calls.ts";
 import { DaemonConnection } from "./daemon-socket.ts";
 
 const RETRY_MS = { first: 50, longest: 1000 };

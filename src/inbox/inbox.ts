@@ -40,10 +40,10 @@ export class Inbox {
   readonly ages: Ages;
   readonly disk: DiskWatch;
   readonly restingTags: RestingTags;
+  readonly repeats = new Repeats();
   readonly #reads: SharedReads;
   readonly #store: Store;
   readonly #context: InboxContext;
-  readonly #repeats = new Repeats();
   readonly #writes = new Turns();
   /** Wakes the subscribers that wait for a message. */
   readonly #news = new EventEmitter<{ change: [] }>().setMaxListeners(0);
@@ -111,15 +111,10 @@ export class Inbox {
       await arrival.confirm?.();
       this.#noteConfirmed(ndef);
     };
-    if (await this.#repeats.once(ndef, arrival.visit, store, confirm)) {
+    if (await this.repeats.once(ndef, arrival.visit, store, confirm)) {
       counters.repeats++;
       log.info(`${arrival.visit.reader}: the phone sent its last message again; it was not delivered twice`);
     }
-  }
-
-  /** Notes a link that has ended, since its phone may still be trying to send an earlier message again. */
-  linkEnded(visit: Visit): void {
-    this.#repeats.linkEnded(visit);
   }
 
   peekAfter(seq: number): MessageSize | undefined {
@@ -213,7 +208,7 @@ export class Inbox {
     const age = event ? Date.now() - Date.parse(event.time) : -1;
     if (!event || event.tag || age < 0) return;
     const endedAt = this.#context.clock.now() - age;
-    this.#repeats.assumeUnconfirmed(Buffer.from(event.ndef, "base64"), {
+    this.repeats.assumeUnconfirmed(Buffer.from(event.ndef, "base64"), {
       reader: event.reader,
       startedAt: endedAt,
       endedAt,

@@ -201,9 +201,10 @@ class Bridge {
     publish(this.#topics.tag, JSON.stringify(tag));
     if (!this.#config.homeAssistant || tag.state !== "arrived") return;
     if (this.#config.scanId === "serial") return void publish(this.#topics.scan, serialId(tag));
-    scanId(tag, this.#daemon, this.#clock, this.#closing.signal).then(
+    scanId(tag, this.#daemon, this.#clock).then(
       (id) => publish(this.#topics.scan, id),
-      (error: unknown) => this.#log.warn(`tag ${tag.serialNumber} was not scanned: ${messageOf(error)}`),
+      (error: unknown) =>
+        this.#closing.signal.aborted || this.#log.warn(`tag ${tag.serialNumber} was not scanned: ${messageOf(error)}`),
     );
   }
 

@@ -14,16 +14,12 @@ type Inbox = Pick<DaemonApi, "seq" | "follow">;
  * The ID to scan for a `tag` notification, if any. Call it as the notification comes: the tag's message is stored just
  * after, and no earlier message counts. Rejects if the message does not come in time.
  */
-export async function scanId(
-  tag: TagEvent,
-  inbox: Inbox,
-  clock: Clock,
-  stop: AbortSignal,
-): Promise<string | undefined> {
+export async function scanId(tag: TagEvent, inbox: Inbox, clock: Clock): Promise<string | undefined> {
   if (tag.state !== "arrived") return undefined;
   if (tag.content !== "message") return serialId(tag);
-  const message = await messageOfTag(tag, inbox, clock, stop);
-  if (stop.aborted) return undefined;
+  const late = new AbortController();
+  const cancel = clock.after(MAX_WAIT_MS, () => late.abort());
+  const message = await messageOfTag(tag, inbox, late.signal).finally(cancel);
   if (!message) throw new Error(`its message was not stored within ${MAX_WAIT_MS / 1000} s`);
   return message.records.map(({ url = "" }) => TAG_URL.exec(url)?.[1]).find(Boolean) ?? serialId(tag);
 }
@@ -33,25 +29,11 @@ export function serialId({ serialNumber, randomId }: TagEvent): string | undefin
   return randomId ? undefined : serialNumber.toUpperCase().replaceAll(":", "-");
 }
 
-async function messageOfTag(
-  tag: TagEvent,
-  inbox: Inbox,
-  clock: Clock,
-  stop: AbortSignal,
-): Promise<MessageEvent | undefined> {
-  const waiting = new AbortController();
-  const giveUp = (): void => waiting.abort();
-  const cancel = clock.after(MAX_WAIT_MS, giveUp);
-  stop.addEventListener("abort", giveUp);
-  try {
-    for await (const item of inbox.follow(inbox.seq, waiting.signal)) {
-      if (!("event" in item) || waiting.signal.aborted) continue;
-      const { via, reader, serialNumber } = item.event;
-      if (via === "tag" && reader === tag.reader && serialNumber === tag.serialNumber) return item.event;
-    }
-    return undefined;
-  } finally {
-    cancel();
-    stop.removeEventListener("abort", giveUp);
+async function messageOfTag(tag: TagEvent, inbox: Inbox, late: AbortSignal): Promise<MessageEvent | undefined> {
+  for await (const item of inbox.follow(inbox.seq, late)) {
+    if (!("event" in item) || late.aborted) continue;
+    const { via, reader, serialNumber } = item.event;
+    if (via === "tag" && reader === tag.reader && serialNumber === tag.serialNumber) return item.event;
   }
+  return undefined;
 }

@@ -4,34 +4,15 @@ import type { Config } from "../config/schema.ts";
 
 export type MqttConfig = NonNullable<Config["mqtt"]>;
 
-export interface Topics {
-  /** This daemon's name among others on the broker. */
-  readonly name: string;
-  readonly availability: string;
-  readonly message: string;
-  readonly gap: string;
-  readonly reader: string;
-  readonly tag: string;
-  readonly scan: string;
-  readonly event: string;
-  readonly push: string;
-  readonly pushResult: string;
-}
+const LEAVES = ["availability", "message", "gap", "reader", "tag", "scan", "event", "push"] as const;
+
+/** `name` is this daemon's name among others on the broker. */
+export type Topics = Readonly<Record<(typeof LEAVES)[number] | "pushResult" | "name", string>>;
 
 /** Every topic comes from the config alone. Nothing that a phone sends is ever part of a topic. */
 export function topicsOf(config: MqttConfig): Topics {
   const name = config.name ?? hostname().replace(/[^\w-]/g, "_");
   const base = config.topic ?? `llcpd/${name}`;
-  return {
-    name,
-    availability: `${base}/availability`,
-    message: `${base}/message`,
-    gap: `${base}/gap`,
-    reader: `${base}/reader`,
-    tag: `${base}/tag`,
-    scan: `${base}/scan`,
-    event: `${base}/event`,
-    push: `${base}/push`,
-    pushResult: `${base}/push/result`,
-  };
+  const topics = Object.fromEntries(LEAVES.map((leaf) => [leaf, `${base}/${leaf}`]));
+  return { ...topics, pushResult: `${base}/push/result`, name } as Topics;
 }

@@ -58,7 +58,7 @@ export class PeerHandler {
       throw error;
     } finally {
       visit.endedAt = clock.now();
-      if (!noBeam) inbox.linkEnded(visit);
+      if (!noBeam) inbox.repeats.linkEnded(visit);
       this.#down(reason, visit.endedAt - visit.startedAt);
     }
     await dep.release();

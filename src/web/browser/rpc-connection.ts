@@ -1,8 +1,9 @@
 /** A browser's connection to /rpc, for the page and the script. It opens at the first call, and again after a loss. */
+
+import { Calls, type DaemonLine, type Notified } from "../../api/calls.ts";
 import type { Methods, RequestOptions } from "../../api/protocol.ts";
 import { errorFrom } from "../../api/rpc-errors.ts";
 import { LlcpdError } from "../../base/errors.ts";
-import { Calls, type DaemonLine, type Notified } from "../../client/calls.ts";
 
 /** How long a client waits before it connects again. */
 export const RECONNECT_MS = 1000;

@@ -1,4 +1,6 @@
 /** What the page knows of the daemon, and how each piece of news changes that. It does no I/O. */
+
+import type { Notified } from "../../api/calls.ts";
 import type {
   Delivery,
   MessageEvent,
@@ -9,7 +11,6 @@ import type {
   TagEvent,
   Waiting,
 } from "../../api/protocol.ts";
-import type { Notified } from "../../client/calls.ts";
 
 /** The oldest messages leave the page once there are more than this, in number or in characters of base64. */
 export const KEPT = { messages: 500, size: 16 * 1024 * 1024 } as const;

@@ -1,6 +1,7 @@
 /** The scans of all NDEFReaders of a page, which share one subscription. */
+
+import type { Notified } from "../../api/calls.ts";
 import type { PresentTag } from "../../api/protocol.ts";
-import type { Notified } from "../../client/calls.ts";
 import type { LastContact } from "../../client/web-nfc/last-contact.ts";
 import { type Reading, readingOf } from "../../client/web-nfc/readings.ts";
 import { RECONNECT_MS, RpcConnection } from "../browser/rpc-connection.ts";

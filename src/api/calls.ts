@@ -1,8 +1,9 @@
 /** The client's side of JSON-RPC, over any connection: Node's socket or a browser's WebSocket. */
-import type { Delivery, Methods, Notifications, Progress, RequestId, RequestOptions } from "../api/protocol.ts";
-import { errorFrom, type RpcError } from "../api/rpc-errors.ts";
+
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { cancelledError } from "../base/errors.ts";
+import type { Delivery, Methods, Notifications, Progress, RequestId, RequestOptions } from "./protocol.ts";
+import { errorFrom, type RpcError } from "./rpc-errors.ts";
 
 /** A response or a notification. */
 export interface DaemonLine {
