@@ -129,13 +129,16 @@ class Bridge {
     const { ended } = connection;
     this.#connection = connection;
     this.#announce();
-    // Events have their own loop, so a held-up message cannot delay them.
+    // Events have their own loop, so a message that is refused cannot delay them.
     await Promise.all([
       this.#config.homeAssistant && this.#keepTrying(ended, () => this.#fireEvents(connection)),
       this.#keepTrying(ended, () => this.#feed.run(connection)),
       this.#config.allowPush && this.#takePushes(connection),
     ]);
-    if (codeOf(ended.reason) === "FLOODED") this.#pushesPausedUntil = this.#clock.now() + PUSH_PAUSE_MS;
+    if (codeOf(ended.reason) === "FLOODED") {
+      this.#pushesPausedUntil = this.#clock.now() + PUSH_PAUSE_MS;
+      return `${this.#topics.push}: ${messageOf(ended.reason)}; clear it if it is retained`;
+    }
     return connection.unanswered ? `${connection.unanswered}: ${messageOf(ended.reason)}` : ended.reason;
   }
 

@@ -18,7 +18,7 @@ const REASON = { unsupportedVersion: 0x84, packetTooLarge: 0x95 };
 
 /**
  * TOO_LARGE: the broker has said that it takes no such packet. HUNG_UP: it closed the connection without a reason.
- * NO_ACK: it went silent. REJECTED: it refused the packet, and the connection goes on. NOT_SENT: the connection ended
+ * NO_ACK: it went silent. REJECTED: the packet was refused or is too old, and the connection goes on. NOT_SENT: the connection ended
  * before the packet's turn. FLOODED: the broker sent a packet that is too large for us.
  */
 class BrokerError extends LlcpdError<"TOO_LARGE" | "HUNG_UP" | "NO_ACK" | "REJECTED" | "NOT_SENT" | "FLOODED"> {}
@@ -98,7 +98,7 @@ export class BrokerConnection {
     return this.#client.options.protocolVersion === 5;
   }
 
-  /** Resolves once the broker has acknowledged the packet, or the packet has expired. The error names the topic. */
+  /** Resolves once the broker has acknowledged the packet. The error names the topic. */
   publish(topic: string, payload: Buffer | string, options: PublishOptions = {}): Promise<void> {
     return this.turns
       .take(() => this.#send(topic, payload, options))
@@ -110,7 +110,8 @@ export class BrokerConnection {
   /** `retained` is true for a payload that the broker had kept from before this subscription. */
   async subscribe(topic: string, listener: (payload: Buffer, retained: boolean) => void): Promise<void> {
     this.#client.on("message", (from, payload, { retain }) => from === topic && listener(payload, retain));
-    await this.#client.subscribeAsync(topic, { qos: 1 }).catch((error: unknown) => {
+    // At QoS 1, Mosquitto 2.0 sends nothing more once it has dropped 20 packets that were too large for us.
+    await this.#client.subscribeAsync(topic, { qos: 0 }).catch((error: unknown) => {
       throw new BrokerError("REJECTED", `${topic}: ${messageOf(error)}`);
     });
   }
@@ -125,7 +126,7 @@ export class BrokerConnection {
   async #send(topic: string, payload: Buffer | string, { retain, expiresAt }: PublishOptions): Promise<void> {
     const bytes = Buffer.byteLength(payload) + Buffer.byteLength(topic) + PUBLISH_OVERHEAD;
     const seconds = expiresAt === undefined ? undefined : Math.ceil((expiresAt - this.#clock.now()) / 1000);
-    if (seconds !== undefined && seconds <= 0) return;
+    if (seconds !== undefined && seconds <= 0) throw new BrokerError("REJECTED", "it waited too long to be sent");
     if (this.ended.aborted) throw new BrokerError("NOT_SENT", "the connection has ended");
     if (bytes > this.#maxPacketBytes) {
       throw new BrokerError("TOO_LARGE", `the broker takes packets of at most ${this.#maxPacketBytes} bytes`);

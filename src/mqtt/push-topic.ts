@@ -17,12 +17,10 @@ function paramsOf(payload: string): object {
   return { message: { records: [recordOfTyped(payload)] } };
 }
 
-/** Resolves to the payload for the result topic. */
-export async function pushFromTopic(daemon: Pick<DaemonApi, "push">, payload: Buffer): Promise<string> {
-  try {
-    const params = { timeoutMs: DEFAULT_TIMEOUT_MS, ...paramsOf(payload.toString()) };
-    return JSON.stringify(await daemon.push(params, { caller: MQTT_CALLER }));
-  } catch (error) {
-    return JSON.stringify({ error: { code: codeOf(error), message: messageOf(error), tag: failedTagOf(error) } });
-  }
+/** Resolves to the payload for the result topic. An async function would keep `payload` for as long as the push waits. */
+export function pushFromTopic(daemon: Pick<DaemonApi, "push">, payload: Buffer): Promise<string> {
+  return daemon
+    .push({ timeoutMs: DEFAULT_TIMEOUT_MS, ...paramsOf(payload.toString()) }, { caller: MQTT_CALLER })
+    .catch((error: unknown) => ({ error: { code: codeOf(error), message: messageOf(error), tag: failedTagOf(error) } }))
+    .then((result) => JSON.stringify(result));
 }

@@ -64,10 +64,10 @@ function encodeRecord(record: RecordInit, parent: string, depth: number): RawRec
   return { tnf: name.tnf, type, id, payload: asBuffer(payload) };
 }
 
-/** A raw name stands beside its text, which is "" if it was too large to decode. Any other text is an edit, and wins. */
+/** The text beside a raw name is empty, or has U+FFFD for its lost bytes. Any other text is an edit, and wins. */
 function withoutStaleRawNames(given: Fields): Fields {
   const unlessEdited = (raw: Buffer | undefined, text: string | undefined): Buffer | undefined =>
-    text && text !== raw?.toString() ? undefined : raw;
+    !text || text.includes("\uFFFD") ? raw : undefined;
   return { ...given, rawType: unlessEdited(given.rawType, given.type), rawId: unlessEdited(given.rawId, given.id) };
 }
 

@@ -116,3 +116,14 @@ test("a push that is retained while llcpd is connected counts once, and clearing
   await until(() => payloads("push/result").length);
   expect((await client.tap()).received).toMatchObject([{ records: [{ text: "kept" }] }]);
 });
+
+test("pushes go on after more payloads over the limit than the broker has in flight", async () => {
+  const { start, online, publisher, parsed } = await setUp();
+  await start({ allowPush: true });
+  await online();
+  for (let count = 0; count < 21; count++)
+    await publisher.publishAsync("llcpd/hall/push", Buffer.alloc(3_300_000), { qos: 1 });
+  await publisher.publishAsync("llcpd/hall/push", '{"message":1}', { qos: 1 });
+  await until(() => parsed("push/result").length);
+  expect(parsed("push/result")).toMatchObject([{ error: { code: "INVALID_PARAMS" } }]);
+});

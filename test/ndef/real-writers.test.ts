@@ -30,6 +30,7 @@ describe("binary names", () => {
     expect(record).toMatchObject({ text: "hi", rawId: "4QQ=" });
     expect(describeRecords([record])).toEqual(['  text  "hi" (en) [id 0xe104]']);
     expect(decodeMessage(encodeMessage([{ ...record, id: "x" }]))[0]).toMatchObject({ id: "x", text: "hi" });
+    expect(decodeMessage(encodeMessage([{ ...record, rawId: "yMk=" }]))[0]?.rawId).toBe("yMk=");
     expect(one(1, "T", "\x02enhi", Buffer.from("é"))).not.toHaveProperty("rawId");
   });
 
