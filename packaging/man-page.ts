@@ -1,7 +1,8 @@
 /** Writes llcpd(1) from the commands' own help. */
+
+import { SYSTEM_SOCKET } from "../src/api/paths.ts";
 import { VERSION } from "../src/base/version.ts";
 import { type CommandHelp, type FlagHelp, flagsOf } from "../src/cli/command.ts";
-import { SERVICE_SOCKET } from "../src/cli/service-config.ts";
 import { SERVICE_CONFIG, SERVICE_STATE } from "../src/cli/system-files.ts";
 
 /** Keeps roff from reading text as a request, and from turning dashes and quotes into ones that no shell takes. */
@@ -47,7 +48,7 @@ export function manPage(commands: readonly CommandHelp[], description: string, d
     "0 for success, 1 for a failure and 2 for wrong usage.",
     ".SH FILES",
     ...entry(SERVICE_CONFIG, "The service's settings, each with its explanation"),
-    ...entry(SERVICE_SOCKET, "The service's socket, for members of the group llcpd"),
+    ...entry(SYSTEM_SOCKET, "The service's socket, for members of the group llcpd"),
     ...entry(`${SERVICE_STATE}/inbox`, "The stored messages"),
     ".SH SEE ALSO",
     "The manual in /usr/share/doc/llcpd/docs, beginning with install.md.",

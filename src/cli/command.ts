@@ -99,7 +99,7 @@ export const daemonOptions = {
   socket: text("Where to listen for programs"),
   inbox: text("The folder for stored messages"),
   role: text("auto, initiator or target"),
-  "poll-ms": text("The time between rounds of polls. Default: 240"),
+  "poll-ms": number("The milliseconds between rounds of polls. 50 catches a tag that is swiped. Default: 240"),
   baud: text("auto, or a rate such as 115200"),
   service: { ...text("A built-in service, a module or a package to add. Can be repeated"), array: true },
   "blank-tags": flag("Also store a tag that has no message, with its serial number"),

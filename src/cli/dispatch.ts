@@ -1,7 +1,10 @@
 /** Runs the command that the arguments name, and turns an error into a message and an exit status. */
+import { existsSync } from "node:fs";
+import { SYSTEM_SOCKET } from "../api/paths.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { complain, UsageError } from "./output.ts";
 import { parser } from "./parser.ts";
+import { SERVICE_CONFIG } from "./system-files.ts";
 
 /** yargs takes a last word "help" for --help, even in a text. No argument can hold a NUL, so this one is safe. */
 const PLAIN_HELP = "help\0";
@@ -15,15 +18,24 @@ function isWrongUsage(error: LlcpdError): boolean {
   return error instanceof UsageError || (error.code === "INVALID_PARAMS" && !error.message.startsWith("message"));
 }
 
+function explain(error: LlcpdError): string {
+  if (error instanceof UsageError) return `${error.message.replace(/\.$/, "")} (see llcpd --help)`;
+  if (error.code !== "NO_DAEMON") return error.message;
+  const isService = existsSync(SERVICE_CONFIG) && error.message.includes(SYSTEM_SOCKET);
+  return `${error.message}: start it with "${isService ? "sudo systemctl start llcpd" : "llcpd run"}"`;
+}
+
+const given = process.argv.slice(2);
 try {
-  await parser(process.argv.slice(2).map(hide))
+  if (given.length === 0) parser([]).showHelp();
+  await parser(given[0] === "help" ? [...given.slice(1, 2), "--help"] : given.map(hide))
     .middleware((args) => {
       for (const [name, value] of Object.entries(args)) args[name] = reveal(value);
     }, true)
     .parseAsync();
 } catch (error) {
   if (!(error instanceof LlcpdError)) throw error;
-  complain(error instanceof UsageError ? `${error.message.replace(/\.$/, "")} (see llcpd --help)` : error.message);
+  complain(explain(error));
   // Exit explicitly, because a plug-in may have left timers running.
   process.exit(isWrongUsage(error) ? 2 : 1);
 }

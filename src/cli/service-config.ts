@@ -1,7 +1,6 @@
 /** Finds the system service's config, so that `doctor` and `config` describe the service where there is one. */
 import { accessSync, constants } from "node:fs";
 import { resolve } from "node:path";
-import { ownSocket } from "../api/paths.ts";
 import { codeOf } from "../base/errors.ts";
 import { ConfigError } from "../config/check.ts";
 import { type Flags, loadConfig } from "../config/load.ts";
@@ -12,14 +11,18 @@ import { SERVICE_CONFIG, SERVICE_STATE } from "./system-files.ts";
 /** The variables that systemd gives the service, from which its socket and its inbox follow. */
 const SERVICE_FOLDERS = { RUNTIME_DIRECTORY: "/run/llcpd", STATE_DIRECTORY: SERVICE_STATE };
 
-export const SERVICE_SOCKET: string = ownSocket(SERVICE_FOLDERS);
+export interface FoundConfig {
+  readonly config: Config;
+  readonly isService: boolean;
+}
 
 /** Loads the config that a flag or a variable names, or else the service's, or else the defaults. */
-export async function loadConfigOrService(flags: Flags, env: NodeJS.ProcessEnv): Promise<Config> {
+export async function loadConfigOrService(flags: Flags, env: NodeJS.ProcessEnv): Promise<FoundConfig> {
   const named = typeof flags.config === "string" ? flags.config : env.LLCPD_CONFIG || undefined;
-  if (named === undefined ? !canUseService(flags) : resolve(named) !== SERVICE_CONFIG) return loadConfig(flags, env);
+  const isService = named === undefined ? canUseService(flags) : resolve(named) === SERVICE_CONFIG;
+  if (!isService) return { config: await loadConfig(flags, env), isService };
   if (named === undefined) complain(`using the service's settings, from ${SERVICE_CONFIG}`);
-  return loadConfig({ ...flags, config: SERVICE_CONFIG }, { ...env, ...SERVICE_FOLDERS });
+  return { config: await loadConfig({ ...flags, config: SERVICE_CONFIG }, { ...env, ...SERVICE_FOLDERS }), isService };
 }
 
 function canUseService({ device }: Flags): boolean {

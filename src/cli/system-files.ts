@@ -11,6 +11,8 @@ export const MAIN_UNIT = "llcpd.service";
 
 /** How the units in systemd/ name the program. */
 const PROGRAM_ON_PATH = "/usr/bin/env llcpd";
+/** Where the units look for the recipes' scripts. */
+const SCRIPT_FOLDER = "/usr/lib/llcpd/";
 
 export interface SystemFile {
   readonly path: string;
@@ -28,14 +30,22 @@ export function unitNames(): string[] {
 /** `prefix` is /etc for `llcpd install`, and /usr/lib for a package. `program` is the command that the units run. */
 export function systemFiles(prefix: string, program = PROGRAM_ON_PATH): SystemFile[] {
   const file = (from: string, path: string, editable = false): SystemFile => {
-    const content = readFileSync(join(PACKAGE_ROOT, from), "utf8").replaceAll(PROGRAM_ON_PATH, () => program);
+    const content = readFileSync(join(PACKAGE_ROOT, from), "utf8")
+      .replaceAll(SCRIPT_FOLDER, `${prefix}/llcpd/`)
+      .replaceAll(PROGRAM_ON_PATH, () => program);
     return { path, content, editable };
   };
   return [
     ...unitNames().map((name) => file(`systemd/${name}`, join(prefix, UNIT_FOLDER, name))),
+    ...["door.sh", "jukebox.sh"].map((name) => file(`systemd/${name}`, `${prefix}/llcpd/${name}`)),
     file("systemd/llcpd.sysusers.conf", `${prefix}/sysusers.d/llcpd.conf`),
     file("systemd/llcpd.tmpfiles.conf", `${prefix}/tmpfiles.d/llcpd.conf`),
     file("systemd/70-llcpd.rules", `${prefix}/udev/rules.d/70-llcpd.rules`, true),
     file("config/llcpd.toml", SERVICE_CONFIG, true),
   ];
+}
+
+/** The unit hides home folders, and has temporary folders of its own. */
+export function isHiddenFromService(path: string): boolean {
+  return /^\/(home|root|tmp|var\/tmp)\//.test(path);
 }

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { LlcpdError, messageOf } from "../base/errors.ts";
+import { PACKAGE_ROOT } from "../base/version.ts";
 import { isModulePath } from "../config/load.ts";
 import type { Config } from "../config/schema.ts";
 import { nppServer } from "../services/npp/npp-server.ts";
@@ -22,11 +23,21 @@ const BUILT_IN: ReadonlyMap<string, () => Promise<unknown>> = new Map<string, ()
 ]);
 
 /** The default servers, then those that the config names. */
-export async function loadServices(config: Config): Promise<Service[]> {
+export function loadServices(config: Config): Promise<Service[]> {
+  return load(config, "call");
+}
+
+/** Throws what a start would. A plug-in's function is not called, since it may claim what the running daemon holds. */
+export async function checkServices(config: Config): Promise<void> {
+  await load(config, "skip");
+}
+
+async function load(config: Config, functions: "call" | "skip"): Promise<Service[]> {
   const services = [defaultSnepServer(config.maxMessageBytes), nppServer(config.maxMessageBytes)];
   for (const { use, options } of config.service) {
     try {
       const exported = await (BUILT_IN.get(use)?.() ?? importDefault(use));
+      if (typeof exported === "function" && functions === "skip" && !BUILT_IN.has(use)) continue;
       if (typeof exported !== "function" && Object.keys(options).length > 0) throw new Error("it takes no options");
       const made: unknown[] = [typeof exported === "function" ? await exported(options) : exported].flat();
       if (made.some((service) => typeof service !== "object" || service === null)) {
@@ -53,7 +64,8 @@ async function importDefault(use: string): Promise<unknown> {
     if (error instanceof SyntaxError && !placeOf(error))
       throw new Error(error.message + (await placeOfSyntaxError(url)));
     if (!messageOf(error).startsWith("Cannot find package 'llcpd'")) throw error;
-    throw new Error('it imports llcpd: run "npm link --ignore-scripts llcpd" in its folder');
+    const link = `mkdir -p node_modules && ln -s '${resolve(PACKAGE_ROOT)}' node_modules/llcpd`;
+    throw new Error(`it imports llcpd: run "${link}" in its folder`);
   });
   return loaded.default;
 }

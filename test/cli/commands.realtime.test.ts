@@ -21,7 +21,8 @@ test("config prints what is in effect, with secrets hidden", async () => {
 });
 
 test.each([
-  [[], "Name a command"],
+  [[], "llcpd listen "],
+  [["run", "--poll-ms", "fast"], "--poll-ms takes a number"],
   [["push", "--target", "phone", "a"], "Invalid values"],
   [["run", "--role", "boss"], "role must be one of"],
   [["lisen"], "Did you mean listen?"],
@@ -35,4 +36,14 @@ test.each([
     stdout: "",
     stderr: expect.stringContaining(message),
   });
+});
+
+test("help with a command's name is that command's help", async () => {
+  const [word, flag] = await Promise.all(
+    [
+      ["help", "push"],
+      ["push", "--help"],
+    ].map((args) => sandbox().llcpd(args).exited),
+  );
+  expect([word, word.stdout]).toEqual([flag, expect.stringContaining("Usage: llcpd push")]);
 });

@@ -39,7 +39,7 @@ describe("on a pseudo-terminal", () => {
     expect(await doctor("--tap")).toMatchObject(outcome(1, /FAIL .* need the port.*\n.*stop that llcpd/));
     sim.chip.powerOff();
     await daemon.waitFor("reader down");
-    expect(await doctor()).toMatchObject(outcome(1, /FAIL .* keeps trying the port, .* is down: .*\n.*wiring/));
+    expect(await doctor()).toMatchObject(outcome(1, /FAIL .* keeps trying the port, .* is down: .*\n.*mode switches/));
   });
 
   async function pair(options = {}, latencyMs = 0) {

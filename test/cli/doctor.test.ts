@@ -38,7 +38,16 @@ describe("on a mock of a Pi's files", () => {
     [
       "the same on a Pi 5",
       { "dev/serial0": "->none", [MODEL]: "Raspberry Pi 5" },
-      finding("fail", "does not exist", "uart0-pi5"),
+      finding("fail", "does not exist", 'device = ["/dev/ttyAMA0"] in /etc/llcpd/llcpd.toml'),
+    ],
+    [
+      "an ACR122U",
+      {
+        "dev/serial0": "->none",
+        "sys/bus/usb/devices/1-1/idVendor": "072f\n",
+        "sys/bus/usb/devices/1-1/idProduct": "2200\n",
+      },
+      finding("fail", "does not exist", "cannot use the ACR122U"),
     ],
     [
       "a serial console",
@@ -63,7 +72,7 @@ describe("on a mock of a Pi's files", () => {
     [
       "the debug header",
       { "dev/serial0": "->ttyAMA10", "dev/ttyAMA10": "", [MODEL]: "Raspberry Pi 5" },
-      finding("fail", "debug header", "uart0-pi5"),
+      finding("fail", "debug header", "systemctl restart llcpd"),
     ],
     [
       "a slow adapter",
@@ -72,6 +81,10 @@ describe("on a mock of a Pi's files", () => {
     ],
   ])("finds %s, and gives its fix", (_name, files, expected) =>
     expect(trouble(machine(files).folder)).toEqual(expected),
+  );
+
+  test.each(["/dev/i2c-1", "/dev/spidev0.0"])("says that %s is no UART", (path) =>
+    expect(trouble(machine({ "dev/i2c-1": "" }).folder, path)).toEqual(finding("fail", "only by UART", "HSU")),
   );
 
   test("on a running llcpd's port, passes over that llcpd but not over a login", () => {

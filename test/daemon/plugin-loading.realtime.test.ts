@@ -22,7 +22,7 @@ test.each([
   ["./p.mjs", "export const a = 1;", "its default export must be a service"],
   ["./p.mjs", "export default () => { throw new Error('needs a port'); };", "service ./p.mjs: needs a port"],
   ["./p.mjs", "export default { name: 'a', sap: 4, onConnection() {} };", "another service has SAP 4"],
-  ["./p.mjs", "import 'llcpd/ndef';", 'run "npm link --ignore-scripts llcpd" in its folder'],
+  ["./p.mjs", "import 'llcpd/ndef';", `ln -s '${process.cwd()}' node_modules/llcpd" in its folder`],
   ["./p.mjs", "export default { onLink() {} };", "service ./p.mjs: service without a name"],
   ["./p.mjs", "export default {\n  onLink( {\n};", "p.mjs, line 3)"],
   ["./p.cjs", "\nnull.a;", "p.cjs, line 2)"],
@@ -33,4 +33,13 @@ test.each([
   if (content) box.write(use, content);
   const outcome = await box.llcpd(["run", "--device", "sim", "--service", use]).exited;
   expect(outcome).toMatchObject({ status: 1, stderr: expect.stringContaining(message) });
+});
+
+test("config fails for a plug-in that would stop the start, and passes once its hint has been followed", async () => {
+  const box = sandbox();
+  box.write("p.mjs", "import 'llcpd/ndef'; setInterval(() => {}, 1000); export default () => process.exit(3);");
+  const check = () => box.llcpd(["config", "--service", "./p.mjs"]).exited;
+  const { status, stderr } = await check();
+  await box.start("sh", ["-c", /run "(.*)" in/.exec(stderr)[1]]).exited;
+  expect([status, (await check()).status]).toEqual([1, 0]);
 });

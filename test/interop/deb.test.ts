@@ -80,7 +80,10 @@ test("the package serves the page, the script and the socket", async () => {
 
 describe("in a throwaway root", { timeout: 600_000 }, () => {
   const [line] = /(?<=^sudo )apt install .*\.deb$/m.exec(readFileSync("docs/install.md", "utf8"));
-  const INSTALL = line.replace("install /tmp/llcpd", "install -y /srv");
+  const INSTALL = line.replace(
+    "install /tmp/llcpd_*",
+    "install -y --no-install-recommends /srv/llcpd_*_$(dpkg --print-architecture)",
+  );
   const NPM_COPY = `dpkg-deb -x llcpd_*_$(dpkg --print-architecture).deb copy
     mkdir -p /usr/local/lib/node_modules
     mv copy/usr/lib/llcpd /usr/local/lib/node_modules
@@ -139,17 +142,6 @@ describe("in a throwaway root", { timeout: 600_000 }, () => {
     root.write("/var/lib/private/llcpd-web/llcpd/web-token", "secret");
     await root.run("apt purge -y llcpd; rm -r /run/llcpd");
     expect(await root.run('find /etc /usr /var -name "*llcpd*"')).toBe("");
-  });
-
-  test("the recipes install as their page says", async () => {
-    const root = await throwawayRoot(base, debs);
-    const lines = readFileSync("examples/README.md", "utf8").match(/^(sudo (?!apt)|echo ).*/gm);
-    // MPD is not installed here, and there is no systemd to start anything now.
-    const script = lines.join("\n").replace(/sudo | mpd| --now/g, "");
-    await root.run(`${INSTALL}\ncd /usr/share/doc/llcpd/examples\n${script}`);
-    await root.run(`test -x /usr/local/bin/door.sh; test -x /usr/local/bin/jukebox.sh
-      for unit in door jukebox kiosk; do systemd-analyze verify ${ENABLED}/$unit.service; done`);
-    expect(root.read("/etc/llcpd/door.list")).toContain("blue fob");
   });
 
   test("it takes over from llcpd install without a question, and keeps the config and the inbox", async () => {

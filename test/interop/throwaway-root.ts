@@ -18,11 +18,15 @@ echo "$*" >> /systemctl.log
 /** These flags of unshare end a command's mounts and processes with it, even if it is killed. */
 const NAMESPACES = ["--pid", "--kill-child", "--mount-proc"];
 
+export async function makeDebian(box: Sandbox, packages: readonly string[]): Promise<string> {
+  const args = ["--quiet", "--variant=apt", `--include=${packages}`, "trixie", box.path("base")];
+  await succeeds(box.start("unshare", [...NAMESPACES, findProgram("mmdebstrap"), ...args], { env: process.env }));
+  return box.path("base");
+}
+
 /** Makes the root that each test copies. */
 export async function bootstrap(box: Sandbox): Promise<string> {
-  const base = box.path("base");
-  const args = ["--quiet", "--variant=apt", "--include=systemd,nodejs", "trixie", base];
-  await succeeds(box.start("unshare", [...NAMESPACES, findProgram("mmdebstrap"), ...args], { env: process.env }));
+  const base = await makeDebian(box, ["systemd", "nodejs"]);
   renameSync(join(base, "usr/bin/systemctl"), join(base, "usr/bin/systemctl.real"));
   writeFileSync(join(base, "usr/bin/systemctl"), SYSTEMCTL);
   chmodSync(join(base, "usr/bin/systemctl"), 0o755);

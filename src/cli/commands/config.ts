@@ -1,19 +1,44 @@
-/** `llcpd config`: prints the settings in effect. */
+/** `llcpd config`: prints the settings in effect, and checks that their plug-ins load. */
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { LlcpdError } from "../../base/errors.ts";
+import { PACKAGE_ROOT } from "../../base/version.ts";
+import type { Config } from "../../config/schema.ts";
 import { hideSecrets } from "../../config/secrets.ts";
 import { command, daemonOptions } from "../command.ts";
 import { print } from "../output.ts";
+import { isHiddenFromService, SERVICE_CONFIG } from "../system-files.ts";
+
+const SERVICE_WORKING_FOLDER = "/usr/local/lib";
 
 export const config = command({
   name: "config",
   describe: 'Print the service\'s settings, or those that "run" would use with --config, secrets hidden',
   options: daemonOptions,
   async run(flags) {
-    const { loadConfigOrService: loadConfig } = await import("../service-config.ts");
+    const { loadConfigOrService } = await import("../service-config.ts");
     const { stringify } = await import("smol-toml");
-    await print(
-      ...stringify(hideSecrets(await loadConfig(flags, process.env)))
-        .trimEnd()
-        .split("\n"),
-    );
+    const { config, isService } = await loadConfigOrService(flags, process.env);
+    await print(...stringify(hideSecrets(config)).trimEnd().split("\n"));
+    if (config.service.length === 0) return;
+    const { checkServices } = await import("../../daemon/plugins.ts");
+    if (isService && !flags.service) actAsService(config);
+    await checkServices(config);
+    // A plug-in may have started timers.
+    process.exit(0);
   },
 });
+
+/** Takes on what decides whether the service can load a plug-in: its view of the files, its folder and its user. */
+function actAsService({ service }: Config): void {
+  const hidden = service.find(({ use }) => isHiddenFromService(use));
+  if (hidden)
+    throw new LlcpdError("BAD_SERVICE", `service ${hidden.use}: the service cannot see that folder; use /opt`);
+  if (existsSync(SERVICE_WORKING_FOLDER)) process.chdir(SERVICE_WORKING_FOLDER);
+  if (process.getuid?.() !== 0) return;
+  // Debian's Node refuses process.setuid, so root has the command run again as the service's user.
+  const user = ["--reuid", "llcpd", "--regid", "llcpd", "--groups", "dialout"];
+  const again = [process.execPath, join(PACKAGE_ROOT, "dist/cli/main.js"), "config", "--config", SERVICE_CONFIG];
+  process.exit(spawnSync("setpriv", [...user, ...again], { stdio: ["ignore", "ignore", "inherit"] }).status ?? 1);
+}

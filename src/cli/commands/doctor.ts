@@ -18,8 +18,14 @@ export const doctor = command({
     if (tap && pair !== undefined) throw new UsageError("Give --tap or --pair, not both");
     const { loadConfigOrService } = await import("../service-config.ts");
     const { examine } = await import("../doctor/examine.ts");
-    const config = await loadConfigOrService({ config: file, device }, process.env);
-    const healthy = await examine({ config, pair, tapMs: tap ? timeout * 1000 : undefined, reportFile: report });
+    const { config, isService } = await loadConfigOrService({ config: file, device }, process.env);
+    const healthy = await examine({
+      config,
+      isService,
+      pair,
+      tapMs: tap ? timeout * 1000 : undefined,
+      reportFile: report,
+    });
     if (!healthy) process.exitCode = 1;
   },
 });

@@ -5,7 +5,14 @@ import { dirname, join } from "node:path";
 import { PACKAGE_ROOT } from "../../base/version.ts";
 import { command, text } from "../command.ts";
 import { print } from "../output.ts";
-import { MAIN_UNIT, SERVICE_CONFIG, type SystemFile, systemFiles, unitNames } from "../system-files.ts";
+import {
+  isHiddenFromService,
+  MAIN_UNIT,
+  SERVICE_CONFIG,
+  type SystemFile,
+  systemFiles,
+  unitNames,
+} from "../system-files.ts";
 import { asInstallError, checkSystem, hasSystemd, InstallError, runProgram } from "../system-setup.ts";
 
 /** Quotes a path as one word of a systemd command line, where % and $ must be doubled. */
@@ -29,7 +36,7 @@ async function installInImage(root: string): Promise<void> {
 
 async function installHere(): Promise<void> {
   const program = [process.execPath, join(PACKAGE_ROOT, "dist/cli/main.js")];
-  const hidden = program.find((path) => /^\/(home|root|tmp)\//.test(path));
+  const hidden = program.find(isHiddenFromService);
   if (!hasSystemd()) throw new InstallError("systemd is not running here; --root copies the files only");
   if (hidden)
     throw new InstallError(`the service could not see ${hidden}: install Node and llcpd for the whole system`);

@@ -10,7 +10,7 @@ import type { Finding } from "./finding.ts";
 export const BAUD_RATES_TO_TEST: readonly number[] = [115200, 230400, 460800, 921600];
 const TESTS_PER_RATE = 5;
 
-const WIRING = [
+export const WIRING: readonly string[] = [
   "Set the board's mode switches to HSU (UART), both off, and then cut its power once: they are read at power-up.",
   "Cross the wires: the board's TX goes to pin 10 of the Pi, its RX to pin 8. Connect GND too.",
   "Check that the board has power, and that nothing holds its RSTPD_N pin low.",

@@ -2,6 +2,7 @@
 import { accessSync, constants, readdirSync, readFileSync, readlinkSync, realpathSync, statSync } from "node:fs";
 import { basename, join, relative } from "node:path";
 import { boardModel, isMiniUart } from "../../pn532/ports.ts";
+import { SERVICE_CONFIG } from "../system-files.ts";
 import type { Finding } from "./finding.ts";
 
 const BOOT_CONFIG = "/boot/firmware/config.txt";
@@ -9,6 +10,13 @@ const BOOT_CONFIG = "/boot/firmware/config.txt";
 const DAEMON = /llcpd|dist\/cli\/main\.js/;
 const SERIAL_MENU =
   'Run "sudo raspi-config": Interface Options, Serial Port. Say No to the login shell and Yes to the hardware. Reboot.';
+
+/** The USB vendor and product of the ACR122U. */
+const ACR122U = "072f:2200";
+
+export function nameDevice(path: string): string {
+  return `Set device = ["${path}"] in ${SERVICE_CONFIG}, and run "sudo systemctl restart llcpd". Without the service, use --device.`;
+}
 
 function orElse<T>(read: () => T, fallback: T): T {
   try {
@@ -46,28 +54,27 @@ export function listPorts(root = "/"): Finding {
 export function* checkHost(path: string, root = "/", served = false): Generator<Finding> {
   const device = deviceOf(path, root);
   const model = boardModel(root);
-  if (!device) {
-    const enable = model.includes("Pi 5")
-      ? `Add "dtoverlay=uart0-pi5" to ${BOOT_CONFIG}, reboot, and use --device /dev/ttyAMA0.`
-      : SERIAL_MENU;
+  if (/^\/dev\/(i2c|spidev)/.test(device ?? path)) {
     const fix = [
-      `For the Pi's own pins: ${enable}`,
-      "For a USB adapter: plug it in, and name it with --device from the list above.",
+      "Set the board's mode switches to HSU (UART), and wire its RX to pin 8 of the Pi and its TX to pin 10.",
+      nameDevice(model.includes("Pi 5") ? "/dev/ttyAMA0" : "/dev/serial0"),
     ];
-    yield { level: "fail", text: `${path} does not exist`, fix };
+    yield { level: "fail", text: `llcpd reaches the chip only by UART, and ${path} is I2C or SPI`, fix };
+    return;
+  }
+  if (!device) {
+    yield missingPort(path, root, model);
     return;
   }
   if (!served) yield checkPermission(path, device, root);
   yield checkConsole(device, root);
   yield checkOtherProcesses(device, root, served);
   if (model.includes("Pi 5") && device === "/dev/ttyAMA10") {
-    const fix = [`Add "dtoverlay=uart0-pi5" to ${BOOT_CONFIG}, reboot, and use --device /dev/ttyAMA0.`];
+    const fix = pinsOfPi5(root);
     yield { level: "fail", text: `${path} is the Pi 5's debug header, not pins 8 and 10`, fix };
   }
   if (isMiniUart(device, model)) {
-    const fix = [
-      `For the full UART, add "dtoverlay=disable-bt" to ${BOOT_CONFIG}, run "sudo systemctl disable hciuart", and reboot.`,
-    ];
+    const fix = [`For the full UART, add "dtoverlay=disable-bt" to ${BOOT_CONFIG} and reboot.`];
     yield { level: "note", text: `${path} is the mini UART: it can lose bytes, so llcpd stays at 115200 baud`, fix };
   }
   const latencyFile = `/sys/bus/usb-serial/devices/${basename(device)}/latency_timer`;
@@ -79,6 +86,26 @@ export function* checkHost(path: string, root = "/", served = false): Generator<
       fix: [`Run "echo 1 | sudo tee ${latencyFile}".`],
     };
   }
+}
+
+/** raspi-config switches the UART of pins 8 and 10 on, but /dev/serial0 stays on the debug header. */
+function pinsOfPi5(root: string): string[] {
+  return [...(deviceOf("/dev/ttyAMA0", root) ? [] : [SERIAL_MENU]), nameDevice("/dev/ttyAMA0")];
+}
+
+function missingPort(path: string, root: string, model: string): Finding {
+  const usb = (name: string, file: string): string => textAt(root, "sys/bus/usb/devices", name, file).trim();
+  const hasAcr122u = namesIn(root, "sys/bus/usb/devices").some(
+    (name) => `${usb(name, "idVendor")}:${usb(name, "idProduct")}` === ACR122U,
+  );
+  const fix = [
+    ...(hasAcr122u
+      ? ["llcpd cannot use the ACR122U that is plugged in, which has no serial port. Get a PN532 board."]
+      : []),
+    `For the Pi's own pins: ${model.includes("Pi 5") ? pinsOfPi5(root).join(" ") : SERIAL_MENU}`,
+    `For a USB adapter: plug it in, and take its name from the list above. ${nameDevice("/dev/serial/by-id/NAME")}`,
+  ];
+  return { level: "fail", text: `${path} does not exist`, fix };
 }
 
 function checkPermission(path: string, device: string, root: string): Finding {

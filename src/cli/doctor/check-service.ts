@@ -1,13 +1,15 @@
 /** The doctor's checks of a port that a running llcpd uses: it asks that daemon, and leaves the port alone. */
-import { socketCandidates } from "../../api/paths.ts";
+import { SYSTEM_SOCKET, socketCandidates } from "../../api/paths.ts";
 import type { ReaderEvent, Status } from "../../api/protocol.ts";
 import { codeOf, messageOf } from "../../base/errors.ts";
 import { count } from "../../base/strings.ts";
 import { DaemonConnection } from "../../client/daemon-socket.ts";
+import { loadConfig } from "../../config/load.ts";
 import type { Config } from "../../config/schema.ts";
 import { describeReader } from "../describe.ts";
-import { SERVICE_SOCKET } from "../service-config.ts";
-import { isSamePort } from "./check-host.ts";
+import { SERVICE_CONFIG } from "../system-files.ts";
+import { WIRING } from "./check-chip.ts";
+import { isSamePort, nameDevice } from "./check-host.ts";
 import type { Finding } from "./finding.ts";
 
 const ANSWER_MS = 5000;
@@ -24,7 +26,7 @@ export interface ServedReader {
   readonly reader: ReaderEvent;
 }
 
-const nameOf = (socket: string): string => (socket === SERVICE_SOCKET ? "the llcpd service" : `the llcpd on ${socket}`);
+const nameOf = (socket: string): string => (socket === SYSTEM_SOCKET ? "the llcpd service" : `the llcpd on ${socket}`);
 
 /** Asks on the config's socket and on those that a client would try. A socket without a daemon is left out. */
 export async function askDaemons({ socket }: Config): Promise<DaemonAnswer[]> {
@@ -71,17 +73,39 @@ export function servingDaemon(daemons: readonly DaemonAnswer[], port: string): S
 }
 
 /** `needsPort` is true if the doctor was asked for a trial that only it can run. */
-export function* checkServed({ socket, reader }: ServedReader, needsPort: boolean): Generator<Finding> {
+export function* checkServed(
+  { socket, reader }: ServedReader,
+  needsPort: boolean,
+  portIsFine: boolean,
+): Generator<Finding> {
   const stop =
-    socket === SERVICE_SOCKET
+    socket === SYSTEM_SOCKET
       ? 'run "sudo systemctl stop llcpd", then this again, then "sudo systemctl start llcpd".'
       : "stop that llcpd, and run this again.";
   const fix = [`To test the wiring and the chip, ${stop}`];
   const reports = `reports that ${describeReader(reader)}`;
   if (reader.state !== "up") {
-    yield { level: "fail", text: `${nameOf(socket)} keeps trying the port, and ${reports}`, fix };
+    yield {
+      level: "fail",
+      text: `${nameOf(socket)} keeps trying the port, and ${reports}`,
+      fix: portIsFine ? [...WIRING, ...fix] : ["Mend the port as above."],
+    };
     return;
   }
   yield { level: "ok", text: `${nameOf(socket)} holds the port, and ${reports}` };
   yield { level: needsPort ? "fail" : "note", text: "the doctor's own trials need the port to themselves", fix };
+}
+
+/** A reader that works for the doctor is of no use until the service runs on it. */
+export async function* checkServiceUses(daemons: readonly DaemonAnswer[], port: string): AsyncGenerator<Finding> {
+  const running = daemons.find(({ socket }) => socket === SYSTEM_SOCKET)?.status;
+  const { device } = await loadConfig({ config: SERVICE_CONFIG }, {});
+  if (!device.some((each) => isSamePort(each, port))) {
+    const isDown = running?.readers.every(({ state }) => state !== "up");
+    const text = `the llcpd service is set to ${device.join(", ") || "no reader"}, and not to ${port}`;
+    yield { level: isDown ? "fail" : "note", text, fix: [nameDevice(port)] };
+  } else if (running) {
+    const fix = ['Run "sudo systemctl restart llcpd".'];
+    yield { level: "fail", text: "the llcpd service has not read its new settings", fix };
+  } else yield { level: "note", text: "the llcpd service is not running", fix: ['Run "sudo systemctl start llcpd".'] };
 }

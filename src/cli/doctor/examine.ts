@@ -8,12 +8,14 @@ import { checkChip } from "./check-chip.ts";
 import { checkHost, isSamePort, listPorts } from "./check-host.ts";
 import { checkPair } from "./check-pair.ts";
 import { checkPhone } from "./check-phone.ts";
-import { askDaemons, checkServed, describeDaemons, servingDaemon } from "./check-service.ts";
+import { askDaemons, checkServed, checkServiceUses, describeDaemons, servingDaemon } from "./check-service.ts";
 import { type Finding, linesOf } from "./finding.ts";
 import { Report } from "./report.ts";
 
 export interface Examination {
   readonly config: Config;
+  /** Whether the settings are the system service's, but for `--device`. */
+  readonly isService: boolean;
   /** The second reader, which faces the one in the config. */
   readonly pair?: string;
   /** How long to wait for a phone, if at all. */
@@ -22,7 +24,7 @@ export interface Examination {
 }
 
 /** Prints every finding, and tells whether none was a failure. */
-export async function examine({ config, pair, tapMs, reportFile }: Examination): Promise<boolean> {
+export async function examine({ config, isService, pair, tapMs, reportFile }: Examination): Promise<boolean> {
   const devices = await devicesOf(config, pair);
   const clock = devices[0]?.simulator?.air.clock ?? systemClock;
   const report = new Report(clock);
@@ -48,8 +50,8 @@ export async function examine({ config, pair, tapMs, reportFile }: Examination):
   for (const device of devices) {
     const daemon = device.simulator ? undefined : servingDaemon(daemons, device.name);
     if (daemon) {
-      await tell(checkHost(device.name, "/", true));
-      await tell(checkServed(daemon, tapMs !== undefined || pair !== undefined));
+      const portIsFine = await tell(checkHost(device.name, "/", true));
+      await tell(checkServed(daemon, tapMs !== undefined || pair !== undefined, portIsFine));
       continue;
     }
     const simulated: Finding = { level: "note", text: `${device.name} is SIMULATED` };
@@ -58,6 +60,8 @@ export async function examine({ config, pair, tapMs, reportFile }: Examination):
       (await tell(checkChip(report.recording(device), maxBaudRate)));
     // A phone's traffic can hold its owner's messages, so it is not recorded.
     if (works && tapMs !== undefined) await tell(checkPhone(device, config, tapMs));
+    if (works && isService && !device.simulator && pair === undefined)
+      await tell(checkServiceUses(daemons, device.name));
   }
   const [a, b] = devices.map((device) => report.recording(device));
   if (pair !== undefined && healthy && a && b) {
