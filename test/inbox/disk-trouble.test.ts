@@ -68,6 +68,14 @@ test("on a full disk, a message takes the room of the one that it pushes out, an
   expect(await read()).toEqual([{ from: 1, to: 2 }, "c", "d"]);
 });
 
+test("a write that fails for another reason than space pushes no message out", async () => {
+  const { add, files } = await inboxAt(sandbox().path("inbox"), { maxMessages: 1 });
+  await add("a");
+  vi.spyOn(await fileHandles(), "writeFile").mockRejectedValue(Object.assign(new Error("faulty"), { code: "EIO" }));
+  await expect(add("b")).rejects.toMatchObject({ code: "NOT_STORED" });
+  expect(files()).toHaveLength(1);
+});
+
 test("on a full disk, expired messages go, and their seq is kept", async () => {
   const path = sandbox().path("inbox");
   const first = await inboxAt(path);

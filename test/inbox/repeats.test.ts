@@ -1,5 +1,6 @@
 /** Android tries again for five seconds after each broken link, however many links break. */
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
+import { Repeats } from "../../src/inbox/repeats.ts";
 import type { Service } from "../../src/services/service.ts";
 import { textMessage } from "../support/messages.ts";
 import { rig } from "../support/rig.ts";
@@ -29,4 +30,26 @@ test.each([
   }
   expect((await touch("android-7", { send: MESSAGE })).sent).toBe("snep");
   expect(messages.filter(({ ndef }) => ndef === MESSAGE.toString("base64"))).toHaveLength(deliveries);
+});
+
+const done = async () => {};
+const fail = () => Promise.reject(new Error("failed"));
+const FIRST = { reader: "a", startedAt: 0, endedAt: 100 };
+
+test.each([
+  ["the same bytes on the same reader are a repeat", MESSAGE, "a", 1],
+  ["the same bytes on another reader are a new message", MESSAGE, "b", 2],
+  ["other bytes on the same reader are a new message", textMessage("other"), "a", 2],
+])("after a missed Success, %s", async (_name, ndef, reader, times) => {
+  const [repeats, store] = [new Repeats(), vi.fn(done)];
+  await repeats.once(MESSAGE, FIRST, store, fail);
+  await repeats.once(ndef, { reader, startedAt: 200 }, store, done);
+  expect(store).toHaveBeenCalledTimes(times);
+});
+
+test("a message that could not be stored is stored when the phone sends it again", async () => {
+  const [repeats, store] = [new Repeats(), vi.fn(done)];
+  await expect(repeats.once(MESSAGE, FIRST, fail, done)).rejects.toThrow("failed");
+  await repeats.once(MESSAGE, { reader: "a", startedAt: 200 }, store, done);
+  expect(store).toHaveBeenCalledTimes(1);
 });

@@ -1,7 +1,7 @@
 /** The bridge's rules. Time moves only when a test says so. test/interop has the same bridge against Mosquitto. */
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import type { IPublishPacket } from "mqtt-packet";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { deferred } from "../../src/base/deferred.ts";
 import { makeLog, textOf } from "../../src/base/log.ts";
 import { checkConfig } from "../../src/config/check.ts";
@@ -137,6 +137,21 @@ describe("an event", () => {
     expect(packets("message").map(({ properties }) => properties)).toEqual([undefined, undefined]);
   });
 
+  test("does not fire for a message that is a day old when its turn comes on a live connection", async () => {
+    const { hub, deliver, seqs } = await bridged();
+    vi.spyOn(hub, "ageOf").mockImplementation((seq) => (seq === 1 ? 86_400_000 : 0));
+    for (const text of ["old", "new"]) await deliver(textMessage(text));
+    await until(() => seqs("event").includes(2) && seqs("message").includes(2));
+    expect([seqs("event"), seqs("message")]).toEqual([[2], [1, 2]]);
+  });
+
+  test("does not fire with homeAssistant = false", async () => {
+    const { deliver, caughtUp, seqs } = await bridged({ homeAssistant: false });
+    for (const text of ["a", "b"]) await deliver(textMessage(text));
+    await caughtUp();
+    expect([seqs("event"), seqs("message")]).toEqual([[], [1, 2]]);
+  });
+
   test("does not fire for a message from before the start, which is published all the same", async () => {
     const { deliver, start, close, seqs } = await bridged();
     await close();
@@ -197,18 +212,74 @@ test.each([
   expect(logs.join("\n")).toContain("llcpd/a/gap: the broker refused");
 });
 
-test("a broker that stops answering is given up after 10 s", async () => {
-  const { answer, deliver, seqs, clock, bridge } = await bridged({ homeAssistant: false });
+test("a broker that stops answering is given up after 10 s, plus 1 s for each 10 kB", async () => {
+  const { answer, deliver, packets, clock, bridge } = await bridged({ homeAssistant: false });
   answer("message", () => "silence");
-  await deliver(textMessage("a"));
-  await until(() => seqs("message").length);
-  await clock.advance(9900);
+  await deliver(blobMessage(4000));
+  const { payload } = await until(() => packets("message")[0]);
+  await clock.advance(9900 + payload.length / 10);
   expect(bridge.status.state).toBe("up");
   await clock.advance(200);
   expect(bridge.status).toMatchObject({
     state: "down",
     behind: 1,
     error: expect.stringContaining("stopped answering"),
+  });
+});
+
+test("availability is retained, and goes offline at a stop or by the last will", async () => {
+  const { broker, bridge, packets } = await bridged({ homeAssistant: false });
+  await bridge.close();
+  expect(
+    [...packets("availability"), broker.connects[0]?.will].map((each) => [
+      each?.topic,
+      `${each?.payload}`,
+      each?.retain,
+    ]),
+  ).toEqual(["online", "offline", "offline"].map((text) => ["llcpd/a/availability", text, true]));
+});
+
+test("`reader` follows the readers, and is up only if every one is", async () => {
+  const { hub, texts, deliver, caughtUp } = await bridged({ homeAssistant: false });
+  const [status, before] = [hub.status(), texts("reader").length];
+  for (const states of [
+    ["up", "up"],
+    ["up", "down"],
+  ] as const) {
+    const readers = states.map((state) => ({ ...status.readers[0], state }));
+    vi.spyOn(hub, "status").mockReturnValue({ ...status, readers });
+    hub.emit("change", "reader", readers[1]);
+  }
+  await deliver(textMessage("a"));
+  await caughtUp();
+  expect(texts("reader").slice(before)).toEqual(["up", "down"]);
+});
+
+describe("the cursor", () => {
+  test.each([
+    ["is missing begins with the next message", undefined, [3]],
+    ["is damaged publishes all that is stored", "?", [1, 2, 3]],
+  ])("that %s", async (_, content, expected) => {
+    const { deliver, start, bridge, inbox, seqs } = await bridged({ homeAssistant: false });
+    await bridge.close();
+    for (const text of ["a", "b"]) await deliver(textMessage(text));
+    if (content) writeFileSync(`${inbox}/mqtt.cursor`, content);
+    else rmSync(`${inbox}/mqtt.cursor`);
+    const next = await start();
+    await deliver(textMessage("c"));
+    await until(() => next.status.behind === 0);
+    await next.close();
+    expect(seqs("message")).toEqual(expected);
+  });
+
+  test("is written again with the inbox's identity if it is removed while messages wait", async () => {
+    const { answer, deliver, inbox, hub } = await bridged({ homeAssistant: false });
+    const files = ["mqtt.cursor", "mqtt.cursor.inbox"].map((name) => `${inbox}/${name}`);
+    answer("message", () => "silence");
+    for (const file of files) rmSync(file);
+    await deliver(textMessage("a"));
+    await until(() => files.every(existsSync));
+    expect(files.map((file) => readFileSync(file, "utf8"))).toEqual(["0\n", `${hub.inboxId}\n`]);
   });
 });
 

@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { hex } from "../../src/base/bytes.ts";
 import { snepServer } from "../../src/index.ts";
 import { MAX_QUEUED } from "../../src/outbox/outbox.ts";
+import { TAGS } from "../../src/sim/index.ts";
 import { captured } from "../support/captures.ts";
 import { FILE_REQUEST } from "../support/handover.ts";
 import { blobMessage, bytesOf, textMessage } from "../support/messages.ts";
@@ -80,6 +81,19 @@ describe("why a push failed", () => {
     await expect(clock.run(hub.push({ message: "a" }))).rejects.toMatchObject({ code: "NO_BEAM" });
   });
 
+  test("its signal had aborted already", async () => {
+    const { hub, clock } = await rig();
+    const push = hub.push({ message: "a", timeoutMs: 100 }, { signal: AbortSignal.abort() });
+    await expect(clock.run(push)).rejects.toMatchObject({ code: "CANCELLED" });
+  });
+
+  test("the time of a repeating push is up, whatever its last phone did", async () => {
+    const { hub, clock, sim } = await rig();
+    void sim.touch("no-beam");
+    const push = hub.push({ message: "a", repeat: true, timeoutMs: 3000 });
+    await expect(clock.run(push)).rejects.toMatchObject({ code: "TIMEOUT" });
+  });
+
   test("the queue is full", async () => {
     const { hub } = await rig();
     for (let n = 0; n < MAX_QUEUED; n++) watch(hub.push({ message: "a" }));
@@ -119,6 +133,25 @@ test("repeat offers a message once to every phone, and holds up no other push", 
   }
   await clock.advance(100);
   expect([counts, deliveries, offer.settled]).toEqual([[2, 0, 1], ["snep", "npp"], false]);
+});
+
+test("a repeating push that is cancelled too late for one tag ends after that tag", async () => {
+  const [cancel, { hub, sim, clock }] = [new AbortController(), await rig()];
+  const onProgress = ({ bytes }: { bytes: number }) => bytes > 0 && cancel.abort();
+  const push = watch(hub.push({ message: "a", target: "tag", repeat: true }, { signal: cancel.signal, onProgress }));
+  sim.place(TAGS.type2());
+  await clock.advance(1000);
+  expect([push.error, hub.status().counters.pushes]).toMatchObject([{ code: "CANCELLED" }, 1]);
+});
+
+test("a push waits on after an Android 4.0, which does not list SNEP, has left at once", async () => {
+  const { hub, clock, sim } = await rig({ role: "target" });
+  const generalBytes = hex("46666D 010110 03020001");
+  void rawPhone(sim.air, { role: "initiator", generalBytes }).then(async ({ dep, leave }) => {
+    await dep.send(hex("0000"), 500);
+    leave();
+  });
+  await expect(clock.run(hub.push({ message: "a", timeoutMs: 3000 }))).rejects.toMatchObject({ code: "PEER_LOST" });
 });
 
 describe("get", () => {

@@ -1,5 +1,5 @@
 /** One tag that lies on the reader is one arrival, whatever it says of itself. */
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { bytes, hex } from "../../src/base/bytes.ts";
 import { type SimulatedTag, Simulator, TAGS, VirtualClock } from "../../src/sim/index.ts";
 import { Type4Tag } from "../../src/sim/tag-models/cards.ts";
@@ -74,4 +74,13 @@ test.each(["type3", "type4b"] as const)("a %s tag is seen only once a type A tag
   lift();
   await clock.advance(2000);
   expect([seen, hub.status().tags]).toMatchObject([[{ technology: "type2" }], [{ technology: kind }]]);
+});
+
+test("a tag that lay there before a restart is delivered again if it missed the first polls", async () => {
+  const { sim, clock, hub, messages } = await rig();
+  vi.spyOn(hub.inbox.restingTags, "claim").mockReturnValue(true);
+  await clock.advance(1500);
+  sim.place(TAGS.type2(NDEF));
+  await clock.advance(500);
+  expect(messages.map(bytesOf)).toEqual([NDEF]);
 });

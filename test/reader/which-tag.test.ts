@@ -101,6 +101,20 @@ describe("a lock with no name and no message", () => {
     expect([a, b, c].map(stateOf)).toEqual(["earlier", state, "old"]);
   });
 
+  test("that waits for the next tag passes over one whose write fails", async () => {
+    const [[a, b], { hub, sim, lay, outcome, clock }] = [tags(), await twoReaders()];
+    watch(hub.push({ message: TOO_LONG, target: "tag" }));
+    const [behindPush, next] = [hub.lock({}), hub.lock({})];
+    watch(behindPush);
+    watch(next);
+    const { lift } = await lay(a);
+    expect(await outcome(behindPush)).toBe("TOO_SMALL");
+    await clock.advance(300);
+    await lift();
+    sim.place(b);
+    expect([await outcome(next), stateOf(a)]).toEqual([TWO, "old"]);
+  });
+
   test("fails if the tag is lifted after its push", async () => {
     const [[a, b], { hub, sim, lay, outcome }] = [tags(), await twoReaders()];
     const { pull } = await lay(a);
