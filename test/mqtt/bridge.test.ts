@@ -56,7 +56,7 @@ const whole = ({ omitted }: { omitted?: object }) => !omitted;
 
 describe("a message goes in short form", () => {
   test.each([
-    ["a small one under MQTT 5", 5, textMessage("a")],
+    ["a small one under MQTT 5", 5, blobMessage(400)],
     ["a large one under MQTT 5", 5, LARGE],
     ["a small one under 3.1.1", 4, blobMessage(4000)],
   ] as const)("never for cut connections: %s", async (_, version, ndef) => {

@@ -22,7 +22,7 @@ async function scanner() {
   const { hub, clock } = await rig();
   return {
     clock,
-    scan: (change: Partial<TagEvent> = {}) => scanId({ ...TAG, ...change }, hub, clock, new AbortController().signal),
+    scan: (change: Partial<TagEvent> = {}) => scanId({ ...TAG, ...change }, hub, clock),
     store: (ndef: Buffer, serialNumber = TAG.serialNumber, via = "tag", reader = "sim") =>
       hub.inbox.deliver(ndef, { visit: { reader, startedAt: 0 }, via, serialNumber }),
   };
