@@ -13,10 +13,14 @@ if [ "$1" = shut ]; then
   shut
 elif [ "$LLCPD_EVENT $LLCPD_STATE" != "tag arrived" ] || [ -z "$LLCPD_SERIAL_NUMBER" ]; then
   exit 0
-elif grep -qsiE "^$LLCPD_SERIAL_NUMBER([[:space:]]|\$)" door.list; then
+elif [ -e door.list ] && grep -qiE "^$LLCPD_SERIAL_NUMBER([[:space:]]|\$)" door.list; then
   echo "opening for $LLCPD_SERIAL_NUMBER"
-  # A pin keeps its level if gpioset is killed.
-  gpioset --toggle "$DOOR_TIME,0" $DOOR_PINS || shut
+  # A pin keeps its level if gpioset is killed. So this script outlives a stop, and shuts the pins that it has opened.
+  trap : TERM
+  gpioset --toggle "$DOOR_TIME,0" $DOOR_PINS || {
+    trap '' TERM
+    shut
+  }
 else
   echo "refused $LLCPD_SERIAL_NUMBER"
 fi

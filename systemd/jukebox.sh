@@ -2,8 +2,9 @@
 # Plays the MPD playlist that has a tag's serial number as its name, for as long as the tag lies on the reader.
 case "$LLCPD_EVENT $LLCPD_STATE" in
 "tag arrived")
+  playlists=$(mpc lsplaylists) || exit
   # A tag without a playlist leaves the queue and the music as they are.
-  if mpc lsplaylists | grep -qxF "$LLCPD_SERIAL_NUMBER"; then
+  if echo "$playlists" | grep -qxF "$LLCPD_SERIAL_NUMBER"; then
     echo "playing $LLCPD_SERIAL_NUMBER" | tee playing
     mpc -q clear && mpc -q load "$LLCPD_SERIAL_NUMBER" && mpc -q play
   else

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { SYSTEM_SOCKET } from "../api/paths.ts";
 import { LlcpdError } from "../base/errors.ts";
 import { complain, UsageError } from "./output.ts";
-import { parser } from "./parser.ts";
+import { COMMANDS, parser } from "./parser.ts";
 import { SERVICE_CONFIG } from "./system-files.ts";
 
 /** yargs takes a last word "help" for --help, even in a text. No argument can hold a NUL, so this one is safe. */
@@ -25,10 +25,16 @@ function explain(error: LlcpdError): string {
   return `${error.message}: start it with "${isService ? "sudo systemctl start llcpd" : "llcpd run"}"`;
 }
 
+/** An unknown name is parsed as a command, which gives the usual error. */
+function helpFor(name: string | undefined): string[] {
+  if (name === undefined) return ["--help"];
+  return COMMANDS.some(({ help }) => help.name === name) ? [name, "--help"] : [name];
+}
+
 const given = process.argv.slice(2);
 try {
   if (given.length === 0) parser([]).showHelp();
-  await parser(given[0] === "help" ? [...given.slice(1, 2), "--help"] : given.map(hide))
+  await parser(given[0] === "help" ? helpFor(given[1]) : given.map(hide))
     .middleware((args) => {
       for (const [name, value] of Object.entries(args)) args[name] = reveal(value);
     }, true)

@@ -64,7 +64,7 @@ async function importDefault(use: string): Promise<unknown> {
     if (error instanceof SyntaxError && !placeOf(error))
       throw new Error(error.message + (await placeOfSyntaxError(url)));
     if (!messageOf(error).startsWith("Cannot find package 'llcpd'")) throw error;
-    const link = `mkdir -p node_modules && ln -s '${resolve(PACKAGE_ROOT)}' node_modules/llcpd`;
+    const link = `mkdir -p node_modules && ln -sfn '${resolve(PACKAGE_ROOT)}' node_modules/llcpd`;
     throw new Error(`it imports llcpd: run "${link}" in its folder`);
   });
   return loaded.default;

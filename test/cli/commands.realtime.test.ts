@@ -25,6 +25,7 @@ test.each([
   [["run", "--poll-ms", "fast"], "--poll-ms takes a number"],
   [["push", "--target", "phone", "a"], "Invalid values"],
   [["run", "--role", "boss"], "role must be one of"],
+  [["help", "psh"], "Did you mean push?"],
   [["lisen"], "Did you mean listen?"],
   [["run", "--devise", "sim"], "Unknown argument: devise"],
   [["listen", "--since", "soon"], "--since takes a number"],

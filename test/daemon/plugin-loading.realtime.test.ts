@@ -22,7 +22,7 @@ test.each([
   ["./p.mjs", "export const a = 1;", "its default export must be a service"],
   ["./p.mjs", "export default () => { throw new Error('needs a port'); };", "service ./p.mjs: needs a port"],
   ["./p.mjs", "export default { name: 'a', sap: 4, onConnection() {} };", "another service has SAP 4"],
-  ["./p.mjs", "import 'llcpd/ndef';", `ln -s '${process.cwd()}' node_modules/llcpd" in its folder`],
+  ["./p.mjs", "import 'llcpd/ndef';", `ln -sfn '${process.cwd()}' node_modules/llcpd" in its folder`],
   ["./p.mjs", "export default { onLink() {} };", "service ./p.mjs: service without a name"],
   ["./p.mjs", "export default {\n  onLink( {\n};", "p.mjs, line 3)"],
   ["./p.cjs", "\nnull.a;", "p.cjs, line 2)"],

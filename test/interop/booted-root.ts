@@ -1,7 +1,7 @@
 /** A Debian 13 that boots with systemd on a private network. It has a simulated reader, and a stand-in for GPIO. */
 import { spawnSync } from "node:child_process";
 import { chmodSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { findProgram } from "../support/outside.ts";
 import { type Program, until } from "../support/processes.ts";
 import type { Sandbox } from "../support/sandbox.ts";
@@ -75,7 +75,10 @@ export async function bootedRoot(box: Sandbox, reader: string) {
     if (!orderly) process.kill(Number(init), "SIGKILL");
     await (orderly ? container.stop() : container.exited);
     container = undefined;
-    await until(() => spawnSync("find", [CGROUP, "-depth", "-type", "d", "-delete"]).status === 0);
+    // On a machine with both kinds of cgroup, systemd-nspawn makes a twin.
+    for (const cgroup of [CGROUP, `/sys/fs/cgroup/systemd/${basename(CGROUP)}`].filter(existsSync)) {
+      await until(() => spawnSync("find", [cgroup, "-depth", "-type", "d", "-delete"]).status === 0);
+    }
   }
 
   await boot();

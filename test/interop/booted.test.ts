@@ -40,10 +40,8 @@ describe.skipIf(!canBoot)("on a booted Debian 13", { timeout: 300_000 }, () => {
     succeeds(
       box.start("npm", ["run", "deb", "--", "--arch", "amd64", "--out", box.path(out)], { cwd, env: process.env }),
     );
-  const copyPackage = async (out: string) => {
-    await pi.run("sudo rm -f /tmp/llcpd_*");
-    cpSync(box.path(out), pi.path("/tmp"), { recursive: true });
-  };
+  const copyPackage = (out: string) =>
+    cpSync(box.path(`${out}/${readdirSync(box.path(out))[0]}`), pi.path("/tmp/llcpd.deb"));
   const status = async () => JSON.parse(await pi.run("sudo llcpd status --json"));
   const ready = (subscribers: number) =>
     until(async () => {
@@ -61,12 +59,18 @@ describe.skipIf(!canBoot)("on a booted Debian 13", { timeout: 300_000 }, () => {
     await work().finally(lift);
     await until(async () => (await status()).tags.length === 0);
   }
-  /** A person waits for each command that runs in the background to say that it is ready. */
+  /** As the page says, this waits for each command that runs in the background to say that it is ready. */
   const tryOut = (script: string) =>
     pi.run(
       script
-        .replace(/^llcpd run .*&$/m, "$&\nuntil llcpd status 2>&1 | grep -q 'sim.* is up'; do :; done")
-        .replace(/^llcpd listen .*&$/m, "$&\nuntil llcpd status | grep -q '1 subscriber'; do :; done"),
+        .replace(
+          /^llcpd run .*&$/m,
+          "$&\nuntil llcpd status --socket try.sock 2>&1 | grep -q 'sim.* is up'; do :; done",
+        )
+        .replace(
+          /^llcpd listen .*&$/m,
+          "$&\nuntil llcpd status --socket try.sock | grep -q '1 subscriber'; do :; done",
+        ),
     );
 
   beforeAll(async () => {
@@ -83,7 +87,7 @@ describe.skipIf(!canBoot)("on a booted Debian 13", { timeout: 300_000 }, () => {
 
   test("the package starts the service alone, and its version is the program's", async () => {
     expect(await pi.run("getent group gpio || ls /usr/lib/*/libnss_systemd* || echo neither")).toBe("neither\n");
-    await copyPackage("new");
+    copyPackage("new");
     await pi.run(INSTALL);
     // A container has no udev, which would give the chip to the group that the package has made.
     await pi.run("sudo systemd-tmpfiles --create gpio.conf; udevadm verify /usr/lib/udev/rules.d/70-llcpd.rules");
@@ -140,6 +144,14 @@ describe.skipIf(!canBoot)("on a booted Debian 13", { timeout: 300_000 }, () => {
       await until(() => levels().at(-1) === SHUT);
     });
     expect([opened() - before, levels().at(-1)]).toEqual([1, SHUT]);
+  });
+
+  test("the door shuts the pins that it opened, though its settings now name others", async () => {
+    await whileLying(card, () => until(() => levels().at(-1) === OPEN));
+    await pi.run("echo DOOR_PINS=GPIO5=0 | sudo tee /etc/llcpd/door.conf; sudo systemctl stop llcpd-door");
+    expect(levels().slice(-3)).toEqual([OPEN, SHUT, "5=1"]);
+    await pi.run("sudo rm /etc/llcpd/door.conf; sudo systemctl start llcpd-door");
+    await ready(1);
   });
 
   test("the door is shut after a power cut in its pulse, and then works", async () => {
@@ -212,7 +224,9 @@ describe.skipIf(!canBoot)("on a booted Debian 13", { timeout: 300_000 }, () => {
         trap "sudo sed -i 1d /etc/llcpd/llcpd.toml" EXIT; sudo llcpd config`);
     expect(await check("/home/pi/p.mjs")).toMatch(/^1 .*cannot see that folder/s);
     expect(await check("/opt/p.mjs")).toMatch(/^1 .*EACCES/s);
-    await pi.run("sudo chmod 644 /opt/p.mjs");
+    await pi.run(`sudo sed -i '1i service = ["/opt/p.mjs"]' /etc/llcpd/llcpd.toml; ! sudo systemctl restart llcpd`);
+    expect(await output("sudo llcpd doctor")).toMatch(/^1 .*fails to start/s);
+    await pi.run("sudo sed -i 1d /etc/llcpd/llcpd.toml; sudo systemctl restart llcpd; sudo chmod 644 /opt/p.mjs");
     expect(await check("/opt/p.mjs")).toMatch(/^0 /);
   });
 
@@ -237,12 +251,12 @@ describe.skipIf(!canBoot)("on a booted Debian 13", { timeout: 300_000 }, () => {
       );
       symlinkSync(`${process.cwd()}/node_modules`, box.path("release/node_modules"));
       await buildPackage(box.path("release"), "old");
-      await copyPackage("old");
+      copyPackage("old");
       const [copyDoor] = blocks(readFileSync(box.path("release/examples/README.md"), "utf8"), "A door");
       await pi.run(`${INSTALL}\ncd /usr/share/doc/llcpd/examples\n${copyDoor}`);
       expect((await status()).version).toBe("0.1.0");
 
-      await copyPackage("new");
+      copyPackage("new");
       await pi.run(INSTALL);
       await ready(1);
       expect([`llcpd_${(await status()).version}_amd64.deb`]).toEqual(readdirSync(box.path("new")));

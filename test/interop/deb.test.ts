@@ -81,7 +81,7 @@ test("the package serves the page, the script and the socket", async () => {
 describe("in a throwaway root", { timeout: 600_000 }, () => {
   const [line] = /(?<=^sudo )apt install .*\.deb$/m.exec(readFileSync("docs/install.md", "utf8"));
   const INSTALL = line.replace(
-    "install /tmp/llcpd_*",
+    "install /tmp/llcpd",
     "install -y --no-install-recommends /srv/llcpd_*_$(dpkg --print-architecture)",
   );
   const NPM_COPY = `dpkg-deb -x llcpd_*_$(dpkg --print-architecture).deb copy
@@ -161,6 +161,7 @@ describe("in a throwaway root", { timeout: 600_000 }, () => {
     expect(root.actions()).toEqual(["restart llcpd.service"]);
     expect(await root.run(`readlink ${ENABLED}/llcpd.service`)).toBe("/usr/lib/systemd/system/llcpd.service\n");
     const left = ["systemd/system/llcpd.service", "sysusers.d/llcpd.conf", "systemd/system/llcpd.service.d"];
+    expect(await root.run("ls /etc/systemd/system | grep -c '^llcpd.*service$' || true")).toBe("0\n");
     expect(left.map((name) => root.has(`/etc/${name}`))).toEqual([false, false, true]);
     expect((await root.start("/usr/local/bin/llcpd uninstall").exited).status).toBe(1);
     await root.run("rm -r /usr/local/bin/llcpd /usr/local/lib/node_modules");

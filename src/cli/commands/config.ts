@@ -1,13 +1,13 @@
 /** `llcpd config`: prints the settings in effect, and checks that their plug-ins load. */
 import { spawnSync } from "node:child_process";
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import { LlcpdError } from "../../base/errors.ts";
 import { PACKAGE_ROOT } from "../../base/version.ts";
 import type { Config } from "../../config/schema.ts";
 import { hideSecrets } from "../../config/secrets.ts";
 import { command, daemonOptions } from "../command.ts";
-import { print } from "../output.ts";
+import { complain, print } from "../output.ts";
 import { isHiddenFromService, SERVICE_CONFIG } from "../system-files.ts";
 
 const SERVICE_WORKING_FOLDER = "/usr/local/lib";
@@ -32,13 +32,16 @@ export const config = command({
 
 /** Takes on what decides whether the service can load a plug-in: its view of the files, its folder and its user. */
 function actAsService({ service }: Config): void {
-  const hidden = service.find(({ use }) => isHiddenFromService(use));
+  const hidden = service.find(({ use }) => isHiddenFromService(existsSync(use) ? realpathSync(use) : use));
   if (hidden)
     throw new LlcpdError("BAD_SERVICE", `service ${hidden.use}: the service cannot see that folder; use /opt`);
   if (existsSync(SERVICE_WORKING_FOLDER)) process.chdir(SERVICE_WORKING_FOLDER);
-  if (process.getuid?.() !== 0) return;
+  if (process.getuid?.() !== 0) {
+    if (process.env.LOGNAME !== "llcpd") complain("only with sudo are the plug-ins checked as the service's user");
+    return;
+  }
   // Debian's Node refuses process.setuid, so root has the command run again as the service's user.
-  const user = ["--reuid", "llcpd", "--regid", "llcpd", "--groups", "dialout"];
+  const user = ["--reuid", "llcpd", "--regid", "llcpd", "--groups", "dialout", "--reset-env"];
   const again = [process.execPath, join(PACKAGE_ROOT, "dist/cli/main.js"), "config", "--config", SERVICE_CONFIG];
   process.exit(spawnSync("setpriv", [...user, ...again], { stdio: ["ignore", "ignore", "inherit"] }).status ?? 1);
 }

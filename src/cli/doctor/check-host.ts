@@ -103,7 +103,7 @@ function missingPort(path: string, root: string, model: string): Finding {
       ? ["llcpd cannot use the ACR122U that is plugged in, which has no serial port. Get a PN532 board."]
       : []),
     `For the Pi's own pins: ${model.includes("Pi 5") ? pinsOfPi5(root).join(" ") : SERIAL_MENU}`,
-    `For a USB adapter: plug it in, and take its name from the list above. ${nameDevice("/dev/serial/by-id/NAME")}`,
+    `For a USB adapter or another port: take its PATH from the list above. ${nameDevice("PATH")}`,
   ];
   return { level: "fail", text: `${path} does not exist`, fix };
 }

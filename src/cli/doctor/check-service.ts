@@ -1,4 +1,5 @@
 /** The doctor's checks of a port that a running llcpd uses: it asks that daemon, and leaves the port alone. */
+import { spawnSync } from "node:child_process";
 import { SYSTEM_SOCKET, socketCandidates } from "../../api/paths.ts";
 import type { ReaderEvent, Status } from "../../api/protocol.ts";
 import { codeOf, messageOf } from "../../base/errors.ts";
@@ -7,7 +8,7 @@ import { DaemonConnection } from "../../client/daemon-socket.ts";
 import { loadConfig } from "../../config/load.ts";
 import type { Config } from "../../config/schema.ts";
 import { describeReader } from "../describe.ts";
-import { SERVICE_CONFIG } from "../system-files.ts";
+import { MAIN_UNIT, SERVICE_CONFIG } from "../system-files.ts";
 import { WIRING } from "./check-chip.ts";
 import { isSamePort, nameDevice } from "./check-host.ts";
 import type { Finding } from "./finding.ts";
@@ -107,5 +108,18 @@ export async function* checkServiceUses(daemons: readonly DaemonAnswer[], port: 
   } else if (running) {
     const fix = ['Run "sudo systemctl restart llcpd".'];
     yield { level: "fail", text: "the llcpd service has not read its new settings", fix };
-  } else yield { level: "note", text: "the llcpd service is not running", fix: ['Run "sudo systemctl start llcpd".'] };
+  } else if (["activating", "failed"].includes(askSystemd("is-active"))) {
+    const fix = ['"sudo llcpd config" or "journalctl -u llcpd" tells why. Then run "sudo systemctl restart llcpd".'];
+    yield { level: "fail", text: "the llcpd service fails to start", fix };
+  } else {
+    yield {
+      level: "note",
+      text: "the llcpd service is not running",
+      fix: ['Run "sudo systemctl enable --now llcpd".'],
+    };
+  }
+}
+
+function askSystemd(question: string): string {
+  return spawnSync("systemctl", [question, MAIN_UNIT], { encoding: "utf8" }).stdout?.trim() ?? "";
 }
