@@ -1,13 +1,23 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 // The time limits only end a test that hangs; no test depends on being fast.
 const common = { setupFiles: ["test/support/setup.ts"], testTimeout: 120_000, hookTimeout: 60_000 };
 const REALTIME = "test/**/*.realtime.test.ts";
 const INTEROP = "test/interop/*.test.ts";
 
+/** A slow file that starts last leaves the other cores idle. */
+class SlowFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]) {
+    const rank = ({ moduleId }: TestSpecification) => (/two-stacks|tag-handler/.test(moduleId) ? 0 : 1);
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
+  }
+}
+
 export default defineConfig({
   test: {
+    sequence: { sequencer: SlowFirst },
     projects: [
       {
         test: {

@@ -17,7 +17,7 @@ const LARGE = blobMessage(20_000);
 
 async function bridged({ version = 5 as 4 | 5, maxPacket = 0, ...mqtt } = {}) {
   const broker = await smallBroker(version, maxPacket);
-  const { hub, clock } = await rig();
+  const { hub, clock } = await rig({ role: "target" });
   const { folder: inbox } = sandbox();
   const logs: string[] = [];
   const log = makeLog((_, text) => logs.push(textOf(text)));
