@@ -54,14 +54,18 @@ export class Calls {
 
   /** Gives a line to the call that it concerns. Returns the line if it is a notification for a subscriber. */
   receive({ method, params, id, error, result }: DaemonLine): Notified | undefined {
-    const { id: about = id, ...news } = params ?? {};
-    const pending = this.#pending.get(about);
-    if (method === "progress") pending?.onProgress?.(news as Progress);
-    else if (method === "delivered") pending?.onDelivered?.(news as Delivery);
-    else if (method) return { type: method, data: params } as Notified;
-    else if (error) pending?.result.reject(errorFrom(error));
-    else pending?.result.resolve(result);
-    if (!method) this.#pending.delete(id);
+    if (method === "progress" || method === "delivered") {
+      const { id: about, ...news } = params ?? {};
+      const pending = this.#pending.get(about);
+      if (method === "progress") pending?.onProgress?.(news as Progress);
+      else pending?.onDelivered?.(news as Delivery);
+      return undefined;
+    }
+    if (method) return { type: method, data: params } as Notified;
+    const answer = this.#pending.get(id)?.result;
+    this.#pending.delete(id);
+    if (error) answer?.reject(errorFrom(error));
+    else answer?.resolve(result);
     return undefined;
   }
 

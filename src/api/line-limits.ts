@@ -1,4 +1,4 @@
-/** How long a line may be on the socket. A WebSocket's frame and a push by MQTT count as lines. */
+/** How long a line may be on the socket. A push by MQTT counts as a line. */
 
 /** A request has room for the largest message twice over in base64, as `ndef` and as the payloads of `records`. */
 export function longestRequest(maxMessageBytes: number): number {

@@ -1,6 +1,8 @@
 /** Checks what programs ask of the daemon, whether over the socket, by MQTT or in-process. */
+
 import { z } from "zod";
 import { DecodeError, LlcpdError, tryDecode } from "../base/errors.ts";
+import { withColons } from "../base/strings.ts";
 import { pathText, validate } from "../base/validate.ts";
 import { SERVICE_NAME } from "../llcp/sdp.ts";
 import { encodeMessage } from "../ndef/encoder.ts";
@@ -49,7 +51,7 @@ const serialNumber = z
   .max(64, SERIAL_NUMBER_FORM)
   .transform((text) => text.replace(/[\s:-]/g, "").toLowerCase())
   .pipe(z.string().regex(/^([0-9a-f]{2}){4,10}$/, SERIAL_NUMBER_FORM))
-  .transform((digits) => digits.replace(/..\B/g, "$&:"));
+  .transform(withColons);
 const tagChoice = { serialNumber: serialNumber.optional(), reader: z.string().optional() };
 const filter = z.string().max(1024).optional();
 

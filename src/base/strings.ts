@@ -12,3 +12,8 @@ export function printable(text: string): string {
 export function count(n: number, noun: string): string {
   return `${n} ${noun}${n === 1 ? "" : "s"}`;
 }
+
+/** Puts a colon between the bytes of hex, as serial numbers and addresses are written. */
+export function withColons(digits: string): string {
+  return digits.replace(/..\B/g, "$&:");
+}

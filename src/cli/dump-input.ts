@@ -1,6 +1,6 @@
 /** Finds the message in what `llcpd decode` is given: a message or a tag's dump, as bytes, hex, base64 or a listing. */
-import { DecodeError, tryDecode } from "../base/errors.ts";
-import { splitMessage } from "../ndef/framing.ts";
+import { tryDecode } from "../base/errors.ts";
+import { isMessage } from "../ndef/framing.ts";
 import { messageInDump, messageInFile } from "../tags/dump/dumped-tag.ts";
 import { type Dump, dumpInListing, filesInListing } from "../tags/dump/listing.ts";
 import { bytesInText, inputError } from "./input.ts";
@@ -14,7 +14,7 @@ const startsAscii = ([first = 0x80]: Buffer): boolean => first < 0x80;
 
 /** A message that is broken but begins as one is passed on, so that the decoder can say what is wrong with it. */
 function mayBeMessage({ data, unread }: Dump): boolean {
-  return !unread?.includes(1) && !(startsAscii(data) && tryDecode(() => splitMessage(data)) instanceof DecodeError);
+  return !unread?.includes(1) && (!startsAscii(data) || isMessage(data));
 }
 
 /** The message in the argument, or in the file's `data`, which is also given as `text` if it is text. */

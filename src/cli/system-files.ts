@@ -9,6 +9,9 @@ export const UNIT_FOLDER = "systemd/system";
 /** The one unit that is enabled. Any other is off until the user enables it. */
 export const MAIN_UNIT = "llcpd.service";
 
+/** The command that runs this very copy of llcpd. */
+export const THIS_PROGRAM: readonly string[] = [process.execPath, join(PACKAGE_ROOT, "dist/cli/main.js")];
+
 /** How the units in systemd/ name the program. */
 const PROGRAM_ON_PATH = "/usr/bin/env llcpd";
 /** Where the units look for the recipes' scripts. */

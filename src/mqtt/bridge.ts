@@ -14,7 +14,7 @@ import { BrokerConnection, type BrokerOptions, type PublishOptions } from "./bro
 import { discovery, eventPayload } from "./home-assistant.ts";
 import { MessageFeed } from "./message-feed.ts";
 import { pushFromTopic } from "./push-topic.ts";
-import { scanId, serialId } from "./tag-scan.ts";
+import { scanId } from "./tag-scan.ts";
 import { type MqttConfig, type Topics, topicsOf } from "./topics.ts";
 
 const CURSOR_FILE = "mqtt.cursor";
@@ -189,7 +189,9 @@ class Bridge {
       if (connection.turns.length >= MAX_BACKLOG) this.#report(`${push}: pushes come too fast, so some are ignored`);
       else void pushFromTopic(this.#daemon, payload).then((result) => this.#publishNow(pushResult, result));
     };
-    connection.subscribe(push, take).catch((error) => connection.ended.aborted || this.#report(messageOf(error)));
+    connection
+      .subscribe(push, take)
+      .catch((error: unknown) => connection.ended.aborted || this.#report(messageOf(error)));
   }
 
   #publishReaderState(): void {
@@ -202,9 +204,8 @@ class Bridge {
       if (payload) this.#publishNow(topic, payload, { expiresAt: this.#clock.now() + MAX_SCAN_AGE_MS });
     };
     publish(this.#topics.tag, JSON.stringify(tag));
-    if (!this.#config.homeAssistant || tag.state !== "arrived") return;
-    if (this.#config.scanId === "serial") return void publish(this.#topics.scan, serialId(tag));
-    scanId(tag, this.#daemon, this.#clock).then(
+    if (!this.#config.homeAssistant) return;
+    scanId(tag, this.#daemon, this.#clock, this.#config.scanId).then(
       (id) => publish(this.#topics.scan, id),
       (error: unknown) =>
         this.#closing.signal.aborted || this.#log.warn(`tag ${tag.serialNumber} was not scanned: ${messageOf(error)}`),

@@ -18,8 +18,8 @@ const REASON = { unsupportedVersion: 0x84, packetTooLarge: 0x95 };
 
 /**
  * TOO_LARGE: the broker has said that it takes no such packet. HUNG_UP: it closed the connection without a reason.
- * NO_ACK: it went silent. REJECTED: the packet was refused or is too old, and the connection goes on. NOT_SENT: the connection ended
- * before the packet's turn. FLOODED: the broker sent a packet that is too large for us.
+ * NO_ACK: it went silent. REJECTED: the packet was refused or is too old, and the connection goes on.
+ * NOT_SENT: the connection ended before the packet's turn. FLOODED: the broker sent a packet that is too large for us.
  */
 class BrokerError extends LlcpdError<"TOO_LARGE" | "HUNG_UP" | "NO_ACK" | "REJECTED" | "NOT_SENT" | "FLOODED"> {}
 

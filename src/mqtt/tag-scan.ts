@@ -2,6 +2,7 @@
 import type { DaemonApi } from "../api/daemon-api.ts";
 import type { MessageEvent, TagEvent } from "../api/protocol.ts";
 import type { Clock } from "../base/clock.ts";
+import type { MqttConfig } from "./topics.ts";
 
 /** Home Assistant's Android app takes all that follows this prefix as the ID, and so do we, up to a limit. */
 const TAG_URL = /^https?:\/\/www\.home-assistant\.io\/tag\/(\P{Cc}{1,1024})$/u;
@@ -14,9 +15,14 @@ type Inbox = Pick<DaemonApi, "seq" | "follow">;
  * The ID to scan for a `tag` notification, if any. Call it as the notification comes: the tag's message is stored just
  * after, and no earlier message counts. Rejects if the message does not come in time.
  */
-export async function scanId(tag: TagEvent, inbox: Inbox, clock: Clock): Promise<string | undefined> {
+export async function scanId(
+  tag: TagEvent,
+  inbox: Inbox,
+  clock: Clock,
+  by: MqttConfig["scanId"] = "url",
+): Promise<string | undefined> {
   if (tag.state !== "arrived") return undefined;
-  if (tag.content !== "message") return serialId(tag);
+  if (by === "serial" || tag.content !== "message") return serialId(tag);
   const late = new AbortController();
   const cancel = clock.after(MAX_WAIT_MS, () => late.abort());
   const message = await messageOfTag(tag, inbox, late.signal).finally(cancel);
@@ -25,7 +31,7 @@ export async function scanId(tag: TagEvent, inbox: Inbox, clock: Clock): Promise
 }
 
 /** The serial number in the form that Home Assistant's other PN532 readers use. Undefined for a random one. */
-export function serialId({ serialNumber, randomId }: TagEvent): string | undefined {
+function serialId({ serialNumber, randomId }: TagEvent): string | undefined {
   return randomId ? undefined : serialNumber.toUpperCase().replaceAll(":", "-");
 }
 

@@ -46,12 +46,13 @@ function decodeRecord(raw: RawRecord, nesting: Nesting): NdefRecord {
   const decoded = content instanceof DecodeError ? { error: content.message } : content;
   const bareNames = namesOf(raw, (name) => (PLAIN_NAME.test(name.toString()) ? name.toString() : ""));
   const bare = { ...bareNames, error: OVER_ALLOWANCE };
+  const bareSize = jsonSize(bare);
   const { url, value }: RecordContent = decoded;
   // A smart poster that is too large as a whole loses its nested records first, and its URL last.
   const lesser = url === undefined ? [] : [{ url, value }, { url }];
   for (const kept of [decoded, ...lesser.map((part) => ({ ...part, error: OVER_ALLOWANCE }))]) {
     // Fields that take less room than the error would are free. The cost includes that of the nested records.
-    const cost = Math.max(0, jsonSize({ ...names, ...kept }) - jsonSize(bare));
+    const cost = Math.max(0, jsonSize({ ...names, ...kept }) - bareSize);
     if (cost > allowed) continue;
     budget.json = allowed - cost;
     return { ...names, payload, ...kept };

@@ -1,5 +1,7 @@
 /** Splits an NDEF (NFC Data Exchange Format) message into raw records, and joins records into a message (NDEF 3.2). */
+
 import { ByteReader, bytes, EMPTY, u32 } from "../base/bytes.ts";
+import { DecodeError, tryDecode } from "../base/errors.ts";
 
 /** A record's TNF (type name format) says what kind of name its type field holds (NDEF 3.2.6). */
 export const Tnf = { empty: 0, wellKnown: 1, media: 2, absoluteUrl: 3, external: 4, unknown: 5, unchanged: 6 } as const;
@@ -79,4 +81,8 @@ export function joinMessage(records: readonly RawRecord[]): Buffer {
     );
   });
   return Buffer.concat(encoded);
+}
+
+export function isMessage(data: Buffer): boolean {
+  return !(tryDecode(() => splitMessage(data)) instanceof DecodeError);
 }

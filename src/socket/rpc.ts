@@ -11,6 +11,7 @@ const request = z.object({
   method: z.string().max(256),
   params: z.unknown().optional(),
 });
+const idAlone = request.pick({ id: true });
 export type RpcRequest = z.infer<typeof request>;
 
 export function parseLine(line: string): unknown {
@@ -31,7 +32,7 @@ export function parseRequest(value: unknown): RpcRequest {
 
 /** The ID of a request, even if the rest of the request is invalid. */
 export function requestIdOf(value: unknown): RequestId {
-  return request.pick({ id: true }).safeParse(value).data?.id ?? null;
+  return idAlone.safeParse(value).data?.id ?? null;
 }
 
 /** Matches an `id` that only "jsonrpc" and "method" come before. */

@@ -55,6 +55,10 @@ export interface NdefArea {
 /** Empty for a tag that is locked. */
 export type LockPlan = readonly (() => Promise<void>)[];
 
+export function tagLostError(): TagError {
+  return new TagError("TAG_LOST", "the tag was taken away");
+}
+
 /** The fault of a message that claims to be longer than the room for it. */
 export function overrun(length: number, room: number): TagError | undefined {
   if (length <= room) return undefined;

@@ -1,7 +1,7 @@
 /** Keeps hold of one tag: selects it again after a failure, and checks each time that it is the same tag. */
 import { ANY_SYSTEM_CODE, orNothing, RadioError } from "../base/radio.ts";
 import type { TagRadio, TagTarget } from "../base/tag-radio.ts";
-import { TagError } from "./area.ts";
+import { tagLostError } from "./area.ts";
 import { hasRandomId, testId } from "./random-id.ts";
 
 /** Each command is tried this many times, and so is a whole read or write. */
@@ -34,13 +34,13 @@ export class Selection {
    * later selections are for MIFARE commands, without ISO-DEP.
    */
   async select(mifare: boolean = this.#mifare): Promise<void> {
-    if (!(await this.#found(mifare))) throw new TagError("TAG_LOST", "the tag was taken away");
+    if (!(await this.#found(mifare))) throw tagLostError();
   }
 
   /** As `select(false)`. False if the card is there but does not start ISO-DEP, as clones that only announce it. */
   async selectIsoDep(): Promise<boolean> {
     if (await this.#found(false)) return true;
-    if (this.target.technology !== "A") throw new TagError("TAG_LOST", "the tag was taken away");
+    if (this.target.technology !== "A") throw tagLostError();
     // A card at the edge of the field can fail like a clone, so it gets a second round between two proofs that it is there.
     await this.select(true);
     if (await this.#found(false)) return true;

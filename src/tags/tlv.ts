@@ -1,7 +1,6 @@
 /** The data area of Type 2 and MIFARE Classic tags: TLVs (tag, length, value), one of which holds the NDEF message. */
 import { bytes, EMPTY, u16 } from "../base/bytes.ts";
-import { DecodeError, tryDecode } from "../base/errors.ts";
-import { splitMessage } from "../ndef/framing.ts";
+import { isMessage } from "../ndef/framing.ts";
 import { highNibble, lowNibble, type NdefArea, overrun, TagError } from "./area.ts";
 import { type MayMirror, readsAs } from "./mirrors.ts";
 import { type Blocks, TlvMemory } from "./tlv-memory.ts";
@@ -89,10 +88,10 @@ async function reserve(memory: TlvMemory, type: number, start: number, base: num
   memory.reserve(first, first + (type === Tlv.lockControl ? Math.ceil(size / 8) : size), start + CONTROL_VALUE_SIZE);
 }
 
-async function isMessage(memory: TlvMemory, start: number, length: number): Promise<boolean> {
+async function holdsMessage(memory: TlvMemory, start: number, length: number): Promise<boolean> {
   if (start + length > memory.size) return false;
   const ndef = await memory.read(start, length);
-  return length === 0 || !(tryDecode(() => splitMessage(ndef)) instanceof DecodeError);
+  return length === 0 || isMessage(ndef);
 }
 
 /**
@@ -117,7 +116,7 @@ async function locate(memory: TlvMemory, { base, doubtful = false }: DataArea): 
     if (!value) return broken();
     const { start, length } = value;
     if (type === Tlv.ndef) {
-      return !doubtful || (await isMessage(memory, start, length)) ? { position, start, length } : broken();
+      return !doubtful || (await holdsMessage(memory, start, length)) ? { position, start, length } : broken();
     }
     if (start + length > memory.size) return broken();
     doubtful ||= !DEFINED_TYPES.has(type);

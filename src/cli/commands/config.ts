@@ -1,14 +1,12 @@
 /** `llcpd config`: prints the settings in effect, and checks that their plug-ins load. */
 import { spawnSync } from "node:child_process";
 import { existsSync, realpathSync } from "node:fs";
-import { join } from "node:path";
 import { LlcpdError } from "../../base/errors.ts";
-import { PACKAGE_ROOT } from "../../base/version.ts";
 import type { Config } from "../../config/schema.ts";
 import { hideSecrets } from "../../config/secrets.ts";
 import { command, daemonOptions } from "../command.ts";
 import { complain, print } from "../output.ts";
-import { isHiddenFromService, SERVICE_CONFIG } from "../system-files.ts";
+import { isHiddenFromService, SERVICE_CONFIG, THIS_PROGRAM } from "../system-files.ts";
 
 const SERVICE_WORKING_FOLDER = "/usr/local/lib";
 
@@ -42,6 +40,6 @@ function actAsService({ service }: Config): void {
   }
   // Debian's Node refuses process.setuid, so root has the command run again as the service's user.
   const user = ["--reuid", "llcpd", "--regid", "llcpd", "--groups", "dialout", "--reset-env"];
-  const again = [process.execPath, join(PACKAGE_ROOT, "dist/cli/main.js"), "config", "--config", SERVICE_CONFIG];
+  const again = [...THIS_PROGRAM, "config", "--config", SERVICE_CONFIG];
   process.exit(spawnSync("setpriv", [...user, ...again], { stdio: ["ignore", "ignore", "inherit"] }).status ?? 1);
 }

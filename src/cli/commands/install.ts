@@ -2,7 +2,6 @@
 import { lstatSync } from "node:fs";
 import { chmod, mkdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { PACKAGE_ROOT } from "../../base/version.ts";
 import { command, text } from "../command.ts";
 import { print } from "../output.ts";
 import {
@@ -11,6 +10,7 @@ import {
   SERVICE_CONFIG,
   type SystemFile,
   systemFiles,
+  THIS_PROGRAM,
   unitNames,
 } from "../system-files.ts";
 import { asInstallError, checkSystem, hasSystemd, InstallError, runProgram } from "../system-setup.ts";
@@ -35,12 +35,11 @@ async function installInImage(root: string): Promise<void> {
 }
 
 async function installHere(): Promise<void> {
-  const program = [process.execPath, join(PACKAGE_ROOT, "dist/cli/main.js")];
-  const hidden = program.find(isHiddenFromService);
+  const hidden = THIS_PROGRAM.find(isHiddenFromService);
   if (!hasSystemd()) throw new InstallError("systemd is not running here; --root copies the files only");
   if (hidden)
     throw new InstallError(`the service could not see ${hidden}: install Node and llcpd for the whole system`);
-  await copyFiles(systemFiles("/etc", program.map(quoted).join(" ")), "/");
+  await copyFiles(systemFiles("/etc", THIS_PROGRAM.map(quoted).join(" ")), "/");
   runProgram("systemd-sysusers", "llcpd.conf");
   runProgram("systemd-tmpfiles", "--create", "llcpd.conf");
   runProgram("systemctl", "daemon-reload");

@@ -1,7 +1,7 @@
 /** `llcpd listen`: prints the daemon's events, or runs a program for each. */
 import { readCursor, writeCursor } from "../../api/cursor.ts";
 import { type Place, resumeAfter } from "../../api/place.ts";
-import { type ClientEvent, placeAfter } from "../../client/events.ts";
+import type { ClientEvent } from "../../client/events.ts";
 import { type Arguments, command, flag, number, socketOption, text } from "../command.ts";
 import { clientOf } from "../daemon-client.ts";
 import { describeEvent } from "../describe.ts";
@@ -45,6 +45,7 @@ export const listen = command({
     if (args["max-age"] === 0) throw new UsageError("--max-age must be above 0");
     const maxAgeMs = args["max-age"] && args["max-age"] * 1000;
     const signal = interruptSignal();
+    const { placeAfter } = await import("../../client/events.ts");
     const saved = cursor === undefined ? undefined : await readCursor(cursor);
     let place: Partial<Place> = saved ?? { seq: args.since };
     let messages = 0;

@@ -3,7 +3,6 @@ import { createInterface } from "node:readline";
 import type { ReadResult, TagChoice } from "../../api/protocol.ts";
 import { LlcpdError } from "../../base/errors.ts";
 import type { Client } from "../../client/client.ts";
-import { saysNothing } from "../../ndef/record.ts";
 import { withoutMirrors } from "../../tags/mirrors.ts";
 import { command, flag, socketOption } from "../command.ts";
 import { clientOf, timeoutOption, waitWithProgress } from "../daemon-client.ts";
@@ -70,6 +69,7 @@ export const lock = command({
   async run(args) {
     const message = await messageFrom(args, false);
     const records = message === undefined ? undefined : await recordsOf(message);
+    const { saysNothing } = await import("../../ndef/record.ts");
     if (records && saysNothing(records)) {
       throw new UsageError("The message is empty. To lock a tag with what it holds, give no message");
     }

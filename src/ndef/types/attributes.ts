@@ -1,7 +1,9 @@
 /** Bluetooth and Wi-Fi records are both lists of numbered attributes. A table maps those to an object's keys. */
+
 import { z } from "zod";
 import type { ByteReader } from "../../base/bytes.ts";
 import { DecodeError, tryDecode } from "../../base/errors.ts";
+import { withColons } from "../../base/strings.ts";
 import type { LeftOut } from "../record.ts";
 import { withoutPadding } from "./text.ts";
 
@@ -80,7 +82,7 @@ export function textAttribute(code: number): Attribute<string> {
 export const macAddress = z.string().regex(/^[0-9a-f]{2}(:[0-9a-f]{2}){5}$/i, 'must be like "01:23:45:67:89:AB"');
 
 export function addressText(data: Buffer): string {
-  return data.toString("hex").toUpperCase().replace(/..\B/g, "$&:");
+  return withColons(data.toString("hex").toUpperCase());
 }
 
 export function addressBytes(text: string): Buffer {

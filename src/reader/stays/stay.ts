@@ -1,5 +1,7 @@
 /** A stay is one tag on one reader, from its arrival to its removal. This holds its state and its queue, and does no I/O. */
+
 import type { PresentTag, TagEvent } from "../../api/protocol.ts";
+import { withColons } from "../../base/strings.ts";
 import type { TagTarget } from "../../base/tag-radio.ts";
 import { isBareLock, type Job, suitsReader, suitsTags, type Transfer } from "../../outbox/job.ts";
 import { TagError } from "../../tags/area.ts";
@@ -40,7 +42,7 @@ export class Stay {
   constructor(target: TagTarget, reader: string, since: number, onQueued: () => void) {
     this.target = target;
     this.reader = reader;
-    this.serialNumber = idOf(target).toString("hex").replace(/..\B/g, "$&:");
+    this.serialNumber = withColons(idOf(target).toString("hex"));
     this.since = since;
     this.#onQueued = onQueued;
   }

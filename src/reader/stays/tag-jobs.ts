@@ -2,7 +2,7 @@
 import { LlcpdError } from "../../base/errors.ts";
 import type { TagRadio } from "../../base/tag-radio.ts";
 import { type Attempt, isBareLock, type Job, type Transferred } from "../../outbox/job.ts";
-import { TagError } from "../../tags/area.ts";
+import { TagError, tagLostError } from "../../tags/area.ts";
 import { Tag } from "../../tags/tag.ts";
 import type { ReaderContext } from "../context.ts";
 import type { Restarts } from "./restarts.ts";
@@ -48,7 +48,7 @@ export class TagJobs {
 
   async #read(stay: Stay, before: Rest, tag: Tag): Promise<[Rest, Transferred]> {
     const reading = await this.#look(stay, tag);
-    if (wasLost(reading)) throw new TagError("TAG_LOST", "the tag was taken away");
+    if (wasLost(reading)) throw tagLostError();
     return [{ ...before, findings: reading.findings }, resultOfRead(stay, reading)];
   }
 

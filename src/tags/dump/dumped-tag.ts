@@ -1,7 +1,7 @@
 /** A dump is a tag that cannot be written. This finds its data area, which is then read as on a reader. */
 import { EMPTY } from "../../base/bytes.ts";
-import { DecodeError, tryDecode } from "../../base/errors.ts";
-import { splitMessage } from "../../ndef/framing.ts";
+import { DecodeError } from "../../base/errors.ts";
+import { isMessage } from "../../ndef/framing.ts";
 import { TagError } from "../area.ts";
 import { Aid, entriesOf, isMadSector, MadSector } from "../classic/mad.ts";
 import { CLASSIC_BLOCK_SIZE, dataBlocksOf, firstBlockOf, TrailerOffset } from "../classic/sectors.ts";
@@ -35,7 +35,6 @@ interface Layout extends Pick<DataArea, "blockSize" | "count" | "base"> {
   nameOf(offset: number): string;
 }
 
-const isMessage = (data: Buffer): boolean => !(tryDecode(() => splitMessage(data)) instanceof DecodeError);
 const xor = (data: Buffer): number => data.reduce((sum, byte) => sum ^ byte, 0);
 const isRead = ({ data, unread }: Dump, start: number, length: number): boolean =>
   start >= 0 && start + length <= data.length && !unread?.subarray(start, start + length).includes(1);

@@ -2,7 +2,7 @@
 import { ByteReader, bytes, chunks, hex, hexByte, u16 } from "../../base/bytes.ts";
 import { codeOf } from "../../base/errors.ts";
 import { fromTransportFrame, orNothing, toTransportFrame } from "../../base/radio.ts";
-import { type Exchange, highNibble, type NdefArea, overrun, readInParts, TagError } from "../area.ts";
+import { type Exchange, highNibble, type NdefArea, overrun, readInParts, TagError, tagLostError } from "../area.ts";
 import { type Selection, TRIES } from "../selection.ts";
 
 /** A tag that holds NDEF answers a poll for this system code (Type 3 Tag 1.0, 6.1.1). */
@@ -109,7 +109,7 @@ export async function openType3(tag: Selection): Promise<NdefArea | undefined> {
     const target = await tag.radio.selectF(NDEF_SYSTEM_CODE);
     if (!target) continue;
     // Each system on a card has its own ID. The IDs differ only in their top four bits.
-    if (!target.nfcid2.subarray(1).equals(tag.id.subarray(1))) throw new TagError("TAG_LOST", "the tag was taken away");
+    if (!target.nfcid2.subarray(1).equals(tag.id.subarray(1))) throw tagLostError();
     return openNdefSystem((command) => exchangeWith(tag, command, target.pmm), target.nfcid2);
   }
   await tag.select();
