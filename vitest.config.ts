@@ -28,6 +28,8 @@ export default defineConfig({
           // Files share a worker's modules, which load once. One more worker than cores fills the waits for processes.
           isolate: false,
           maxWorkers: availableParallelism() + 1,
+          // The simulator makes much short-lived garbage, which a large young generation collects less often.
+          execArgv: ["--max-semi-space-size=64"],
         },
       },
       // Serial ports and outside programs keep real time, so each file gets the machine to itself.
