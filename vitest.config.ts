@@ -10,7 +10,8 @@ const INTEROP = "test/interop/*.test.ts";
 /** A slow file that starts last leaves the other cores idle. */
 class SlowFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]) {
-    const rank = ({ moduleId }: TestSpecification) => (/two-stacks|tag-handler/.test(moduleId) ? 0 : 1);
+    const rank = ({ moduleId }: TestSpecification) =>
+      /two-stacks|tag-handler|receive|recovery/.test(moduleId) ? 0 : 1;
     return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
   }
 }

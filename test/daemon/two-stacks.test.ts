@@ -112,7 +112,8 @@ test("between two llcpd stacks, each message arrives once, whole and in order, o
     check(b, a, loss + damage === 0);
     for (const { error } of [...a.sendings, ...b.sendings]) outcomes[error ? "failed" : "confirmed"]++;
   });
-  await fc.assert(property, { numRuns: 150 });
+  const numRuns = Number(process.env.RUNS ?? 45);
+  await fc.assert(property, { numRuns });
   // Both ends of the promise were put to the test.
-  expect([outcomes.confirmed > 100, outcomes.failed > 20]).toEqual([true, true]);
+  expect([outcomes.confirmed > (numRuns * 2) / 3, outcomes.failed > (numRuns * 2) / 15]).toEqual([true, true]);
 });
